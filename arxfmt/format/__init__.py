@@ -1,0 +1,1 @@
+"""The stored format: bytes in, values out, and no I/O of its own."""

@@ -1,0 +1,1 @@
+"""Questions about history: differences, merges, annotation and replay."""

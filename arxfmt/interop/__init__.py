@@ -1,0 +1,1 @@
+"""Exchange with git, and with other tools through fast-import streams."""

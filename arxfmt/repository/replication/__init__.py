@@ -1,0 +1,1 @@
+"""Copying revisions between replicas, and checking and repairing them."""

@@ -1,0 +1,1 @@
+"""Signatures, membership and what a reader remembers of a location."""

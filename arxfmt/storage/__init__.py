@@ -1,0 +1,1 @@
+"""A small interface over fsspec filesystems."""

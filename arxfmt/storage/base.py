@@ -1,0 +1,87 @@
+"""The one interface through which a repository's files are read and written."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+Advance = Callable[[int], None]
+
+
+class Item(NamedTuple):
+    """One name in a directory. `modified` is by the host's clock, where the host tells."""
+
+    name: str
+    is_directory: bool
+    size: int = 0
+    modified: float | None = None
+
+
+class Storage(ABC):
+    """A directory tree somewhere. Paths are relative to its root, use "/", and "" is the root itself.
+
+    Every method may be called from several threads, connects on first use, and raises only StorageError
+    (or LimitError, or UntrustedError for a host's identity). MissingFileError means that the host said so,
+    never that it failed to answer.
+    """
+
+    url: str  # never holds a password
+    can_list = True
+    can_write = True
+    can_rename = True  # false for object stores, where `write` is atomic and directories are implied
+    parallelism = 8  # how many operations are worth running at once
+    local_root: Path | None = None  # set where the files are on this machine
+
+    @abstractmethod
+    def list_directory(self, path: str) -> list[Item]:
+        """List a directory. A missing one is empty, since some hosts cannot tell the two apart."""
+
+    def list_names(self, path: str) -> list[str]:
+        """List names alone, which a disk does much faster."""
+        return [item.name for item in self.list_directory(path)]
+
+    @abstractmethod
+    def download(
+        self, path: str, sink: BinaryIO, limit: int, *, fresh: bool = False, advance: Advance | None = None
+    ) -> None:
+        """Append a file to the seekable `sink`, from the offset that `sink` is at, so that a download resumes.
+
+        Raise LimitError as soon as the file proves longer than `limit`. `fresh` asks caches to step aside.
+        """
+
+    def read(self, path: str, limit: int, *, fresh: bool = False) -> bytes:
+        sink = io.BytesIO()
+        self.download(path, sink, limit, fresh=fresh)
+        return sink.getvalue()
+
+    @abstractmethod
+    def write(self, path: str, source: bytes | Path, *, advance: Advance | None = None) -> None:
+        """Create or overwrite a file, durably. Its directory must exist, or MissingFileError is raised."""
+
+    @abstractmethod
+    def make_directory(self, path: str) -> None:
+        """Make one directory inside an existing one; "" makes the root and its parents. It may exist."""
+
+    @abstractmethod
+    def rename(self, source: str, destination: str, *, is_directory: bool = True) -> None:
+        """Move atomically into an existing directory. Raise AlreadyExistsError if the name is taken.
+
+        Never retried: after any other error the caller reads back to learn what happened.
+        """
+
+    @abstractmethod
+    def replace(self, source: str, destination: str) -> None:
+        """Move a file over another, as atomically as the host can."""
+
+    @abstractmethod
+    def remove_file(self, path: str) -> None:
+        """Delete a file. It may be missing."""
+
+    @abstractmethod
+    def remove_directory(self, path: str) -> None:
+        """Delete a directory and all in it. It may be missing."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """End all connections."""

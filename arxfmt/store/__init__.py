@@ -1,0 +1,1 @@
+"""The local store of file versions and directories, addressed by hash."""

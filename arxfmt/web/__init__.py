@@ -1,0 +1,1 @@
+"""The static viewer that makes a repository its own web page."""

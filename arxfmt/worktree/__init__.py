@@ -1,0 +1,1 @@
+"""The project tree: a person's files and the _arx directory beside them."""
