@@ -4,9 +4,10 @@ import io
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, Self
 
 Advance = Callable[[int], None]
+CHUNK = 256 * 1024
 
 
 class Item(NamedTuple):
@@ -59,6 +60,10 @@ class Storage(ABC):
     def write(self, path: str, source: bytes | Path, *, advance: Advance | None = None) -> None:
         """Create or overwrite a file, durably. Its directory must exist, or MissingFileError is raised."""
 
+    def link(self, path: str, source: Path) -> None:
+        """Like `write`, but share the bytes by a hard link where the disk allows."""
+        self.write(path, source)
+
     @abstractmethod
     def make_directory(self, path: str) -> None:
         """Make one directory inside an existing one; "" makes the root and its parents. It may exist."""
@@ -85,3 +90,9 @@ class Storage(ABC):
     @abstractmethod
     def close(self) -> None:
         """End all connections."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

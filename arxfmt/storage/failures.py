@@ -1,0 +1,86 @@
+"""One wording for each way in which storage fails, whatever the protocol."""
+
+import errno
+
+from arxfmt.errors import (
+    AlreadyExistsError,
+    AuthenticationError,
+    DiskFullError,
+    LimitError,
+    MissingFileError,
+    ReadOnlyError,
+    StorageError,
+    UnreachableError,
+)
+
+_NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
+
+
+class BusyError(UnreachableError):
+    """The host turned a request away untouched, and may take it later."""
+
+    def __init__(self, where: str, detail: str, retry_after: float | None = None) -> None:
+        super().__init__(f"{where} is busy ({detail})", "Try again later.")
+        self.retry_after = retry_after
+
+
+def missing(where: str) -> MissingFileError:
+    return MissingFileError(f"{where} does not exist", "Check the location.")
+
+
+def taken(where: str) -> AlreadyExistsError:
+    return AlreadyExistsError(f"{where} already exists")
+
+
+def too_long(where: str, limit: int) -> LimitError:
+    return LimitError(f"{where} is longer than the {limit} bytes expected", "Run `arx verify` there.")
+
+
+def unreachable(where: str, detail: object) -> UnreachableError:
+    return UnreachableError(
+        f"cannot reach {where} ({detail})", "Check the address and the network, then run the command again."
+    )
+
+
+def wrong_password(host: str, user: str) -> AuthenticationError:
+    return AuthenticationError(
+        f"{host} refused the password of {user}",
+        "Check the user name and the password, in the URL, ARX_PASSWORD or ~/.netrc.",
+    )
+
+
+def disk_full(where: str, detail: object) -> DiskFullError:
+    return DiskFullError(
+        f"the disk is full at {where} ({detail})",
+        "Free space or raise the quota, then run the command again.",
+    )
+
+
+def denied(where: str, detail: object, *, writing: bool) -> StorageError:
+    if writing:
+        return ReadOnlyError(
+            f"{where} is read-only for you ({detail})",
+            "Use an account that may write there, or ask for access.",
+        )
+    return StorageError(f"you may not read {where} ({detail})", "Check the permissions on the host.")
+
+
+def failed(where: str, detail: object) -> StorageError:
+    return StorageError(f"{where}: {detail}", "Run `arx doctor` on the URL to see what works there.")
+
+
+def from_os_error(error: OSError, where: str, *, writing: bool) -> StorageError:
+    detail = error.strerror or str(error) or type(error).__name__
+    if isinstance(error, FileNotFoundError | NotADirectoryError):
+        return missing(where)
+    if isinstance(error, IsADirectoryError) and not writing:
+        return missing(where)
+    if isinstance(error, FileExistsError) or error.errno == errno.ENOTEMPTY:
+        return taken(where)
+    if error.errno in _NO_ROOM:
+        return disk_full(where, detail)
+    if isinstance(error, PermissionError) or error.errno == errno.EROFS:
+        return denied(where, detail, writing=writing)
+    if isinstance(error, ConnectionError | TimeoutError):
+        return unreachable(where, detail)
+    return failed(where, detail)
