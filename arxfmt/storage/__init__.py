@@ -21,9 +21,11 @@ def open_storage(
     *,
     root: str = "",
     options: Mapping[str, Any] | None = None,
+    trusted: bool = True,
 ) -> Storage:
     """Open a path, a URL, or the directory `root` of a ready fsspec filesystem. `options` go to fsspec.
 
+    Pass `trusted=False` for a URL that a repository supplied: its host gets only secrets that name it.
     Nothing is contacted before the first operation.
     """
     observer = observer or Observer()
@@ -35,4 +37,4 @@ def open_storage(
     from arxfmt.storage.remote import RemoteStorage
     from arxfmt.storage.schemes import open_filesystem
 
-    return RemoteStorage(open_filesystem(location, observer, root, options or {}), observer)
+    return RemoteStorage(open_filesystem(location, observer, root, options or {}, trusted), observer)

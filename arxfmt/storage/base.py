@@ -46,7 +46,7 @@ class Storage(ABC):
     def download(
         self, path: str, sink: BinaryIO, limit: int, *, fresh: bool = False, advance: Advance | None = None
     ) -> None:
-        """Append a file to the seekable `sink`, from the offset that `sink` is at, so that a download resumes.
+        """Append a file to the seekable `sink`, from the offset that `sink` is at: a download resumes.
 
         Raise LimitError as soon as the file proves longer than `limit`. `fresh` asks caches to step aside.
         """

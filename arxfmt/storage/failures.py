@@ -1,6 +1,7 @@
 """One wording for each way in which storage fails, whatever the protocol."""
 
 import errno
+import re
 
 from arxfmt.errors import (
     AlreadyExistsError,
@@ -84,3 +85,17 @@ def from_os_error(error: OSError, where: str, *, writing: bool) -> StorageError:
     if isinstance(error, ConnectionError | TimeoutError):
         return unreachable(where, detail)
     return failed(where, detail)
+
+
+def from_text(text: str, where: str, *, writing: bool) -> StorageError | None:
+    """Recognise a cause that a server gives only in words."""
+    words = re.sub(r"\S*/\S*", "", text)  # a branch may be called "quota"
+    if writing and re.search(
+        r"no space|quota|disk (is )?full|too large|failure writing|not enough space", words, re.I
+    ):
+        return disk_full(where, text)
+    if re.search(r"denied|privilege|not permitted|read.only|not allowed", words, re.I):
+        return denied(where, text, writing=writing)
+    if re.search(r"no such (file|dir)|not found|n.t exist|cannot find", words, re.I):
+        return missing(where)
+    return None

@@ -1,0 +1,194 @@
+"""The one retry wrapper: it makes a Storage of any protocol's filesystem."""
+
+import io
+import random
+import threading
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import BinaryIO, TypeVar
+
+from arxfmt.errors import MissingFileError, StorageError, UnreachableError
+from arxfmt.observer import Observer
+from arxfmt.storage import failures
+from arxfmt.storage.base import Advance, Item, Storage
+from arxfmt.storage.host import HostFileSystem, Upload
+from arxfmt.storage.urls import check_path
+
+PAUSES = (0.05, 0.4, 1.5)  # seconds before each further attempt
+BUSY_PAUSES = (0.1, 0.3, 0.6, 1.0, 2.0, 4.0)
+LONGEST_RETRY_AFTER = 120.0
+RESUMABLE_SIZE = 1024 * 1024  # below this, asking how much arrived costs more than sending it again
+
+T = TypeVar("T")
+
+
+class RemoteStorage(Storage):
+    def __init__(self, filesystem: HostFileSystem, observer: Observer) -> None:
+        self.filesystem = filesystem
+        self.url = filesystem.url
+        self.can_list = filesystem.can_list
+        self.can_write = filesystem.can_write
+        self.can_rename = filesystem.can_rename
+        self.parallelism = filesystem.parallelism
+        self._observer = observer
+        self._closed = threading.Event()
+
+    def list_directory(self, path: str) -> list[Item]:
+        try:
+            items = self._retry("list", path, lambda: self.filesystem.items(path))
+        except MissingFileError:
+            return []
+        return [item for item in items if item.name not in ("", ".", "..") and "/" not in item.name]
+
+    def download(
+        self, path: str, sink: BinaryIO, limit: int, *, fresh: bool = False, advance: Advance | None = None
+    ) -> None:
+        start = sink.tell()
+
+        def attempt() -> None:
+            if fresh and sink.tell() != start:  # a file that changes must not be spliced from two versions
+                sink.seek(start)
+                sink.truncate()
+            position = sink.tell()
+            with closing(self.filesystem.stream(path, position, limit, fresh)) as chunks:
+                for chunk in chunks:
+                    position += len(chunk)
+                    if position > limit:
+                        raise failures.too_long(self.filesystem.where(path), limit)
+                    self._keep(sink, chunk)
+                    if advance:
+                        advance(len(chunk))
+
+        self._retry("read", path, attempt, progress=sink.tell)
+
+    def write(self, path: str, source: bytes | Path, *, advance: Advance | None = None) -> None:
+        try:
+            with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as file:
+                writer = _Writer(self.filesystem, path, file, advance, self._closed)
+                self._retry("write", path, writer.attempt, progress=lambda: writer.start)
+        except OSError as error:
+            raise failures.from_os_error(error, str(error.filename or path), writing=False) from error
+
+    def make_directory(self, path: str) -> None:
+        self._retry("mkdir", path, lambda: self.filesystem.mkdir(path, create_parents=not path))
+
+    def rename(self, source: str, destination: str, *, is_directory: bool = True) -> None:
+        check_path(source)
+        self._retry(
+            "rename", destination, lambda: self.filesystem.move(source, destination, is_directory), pauses=()
+        )
+
+    def replace(self, source: str, destination: str) -> None:
+        check_path(source)
+        attempts = 0
+
+        def attempt() -> None:
+            nonlocal attempts
+            attempts += 1
+            try:
+                self.filesystem.move_over(source, destination)
+            except MissingFileError:
+                # The source is gone after a lost reply because the earlier attempt moved it.
+                if attempts == 1 or not self.filesystem.find_item(destination):
+                    raise
+
+        self._retry("replace", destination, attempt)
+
+    def remove_file(self, path: str) -> None:
+        with suppress(MissingFileError):
+            self._retry("remove", path, lambda: self.filesystem.rm_file(path))
+
+    def remove_directory(self, path: str) -> None:
+        with suppress(MissingFileError):
+            self._retry("rmtree", path, lambda: self.filesystem.remove_tree(path))
+
+    def close(self) -> None:
+        """Also stops what other threads are doing, so that Ctrl-C need not wait for a large transfer."""
+        self._closed.set()
+        self.filesystem.close()
+
+    def _keep(self, sink: BinaryIO, chunk: bytes) -> None:
+        _stop_if(self._closed)
+        try:
+            sink.write(chunk)
+        except OSError as error:
+            raise failures.from_os_error(error, "this machine", writing=True) from error
+
+    def _retry(
+        self,
+        verb: str,
+        path: str,
+        attempt: Callable[[], T],
+        *,
+        progress: Callable[[], int] = lambda: 0,
+        pauses: tuple[float, ...] | None = None,
+    ) -> T:
+        """Attempts that move a large transfer forward are free; the others are bounded."""
+        where = self.filesystem.where(check_path(path))
+        pauses = PAUSES if pauses is None else pauses
+        breaks = refusals = 0
+        reached = progress()
+        while True:
+            _stop_if(self._closed)
+            self._observer.request(verb, where)
+            try:
+                return attempt()
+            except failures.BusyError as error:
+                if refusals == len(BUSY_PAUSES) or (error.retry_after or 0) > LONGEST_RETRY_AFTER:
+                    raise
+                pause = max(error.retry_after or 0, BUSY_PAUSES[refusals] * random.uniform(0.7, 1.3))
+                refusals += 1
+                if pause > 5:
+                    self._observer.note(f"{self.url} is busy; waiting {pause:.0f} s")
+            except UnreachableError:
+                if progress() >= reached + RESUMABLE_SIZE // 16:
+                    breaks, reached = 0, progress()
+                if breaks == len(pauses):
+                    raise
+                pause = pauses[breaks]
+                breaks += 1
+            self._closed.wait(pause)
+
+
+class _Writer:
+    """One upload through its attempts. Each goes on from what the host kept of the last."""
+
+    def __init__(
+        self,
+        filesystem: HostFileSystem,
+        path: str,
+        file: BinaryIO,
+        advance: Advance | None,
+        closed: threading.Event,
+    ) -> None:
+        self._filesystem, self._path, self._file = filesystem, path, file
+        self._advance, self._closed = advance, closed
+        self._size = file.seek(0, io.SEEK_END)
+        self._furthest = self.start = 0
+
+    def attempt(self) -> None:
+        self.start = self._kept()
+        self._file.seek(self.start)
+        self._filesystem.upload(self._path, Upload(self._file, self._size, self.start, self._sent))
+
+    def _kept(self) -> int:
+        # Bytes are sent only once the host has emptied the file, so what it holds now is ours.
+        if not self._filesystem.can_resume_upload or self._furthest < RESUMABLE_SIZE:
+            return 0
+        item = self._filesystem.find_item(self._path)
+        if not item or item.size > self._furthest:
+            return 0
+        return max(0, item.size - self._filesystem.upload_window)
+
+    def _sent(self) -> None:
+        _stop_if(self._closed)
+        position = self._file.tell()
+        if self._advance and position > self._furthest:
+            self._advance(position - self._furthest)
+        self._furthest = max(self._furthest, position)
+
+
+def _stop_if(closed: threading.Event) -> None:
+    if closed.is_set():
+        raise StorageError("the connection was closed before the work was done", "Run the command again.")
