@@ -78,6 +78,10 @@ class DamagedError(ArxError):
     exit_status = 4
 
 
+class IncompleteError(DamagedError):
+    """A file that a revision needs is not there, or not yet: a copy may be under way."""
+
+
 class LimitError(DamagedError):
     """Data is larger than it was declared to be, or than the format allows."""
 
