@@ -1,0 +1,17 @@
+"""The entry point: from arguments to a command, and from any failure to a message and an exit status."""
+
+import os
+import sys
+
+
+def main() -> None:
+    if sys.argv[1:] == ["--version"]:  # before anything else is imported
+        from arxfmt import __version__
+
+        print(f"arx {__version__}")
+        return
+    from .dispatch import run
+
+    status = run(sys.argv[1:])
+    # All is flushed and closed by now. An ordinary exit would wait for requests that nobody needs any more.
+    os._exit(status)
