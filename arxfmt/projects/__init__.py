@@ -1,0 +1,1 @@
+"""Tags, collections, and projects that are pinned inside others."""
