@@ -1,0 +1,31 @@
+"""What a merge could not settle."""
+
+from typing import NamedTuple
+
+TEXT = "text"
+BINARY = "binary"  # also symlinks, links, and files too large to merge by line
+ADD_ADD = "add/add"
+EDIT_DELETE = "edit/delete"
+RENAME_DELETE = "rename/delete"
+RENAME_RENAME = "rename/rename"
+FILE_DIRECTORY = "file/directory"
+MODE = "mode"
+
+
+class Labels(NamedTuple):
+    """What conflict markers and reports call the two sides."""
+
+    ours: str = "ours"
+    theirs: str = "theirs"
+
+
+class Conflict(NamedTuple):
+    """All fields but the paths are text. `detail` says what happened, and where each side is.
+
+    `copy` is a file in the merged tree that only holds their version for comparison, until it is resolved.
+    """
+
+    path: bytes
+    kind: str
+    detail: str = ""
+    copy: bytes = b""
