@@ -149,6 +149,6 @@ def is_unchanged(replica: "Replica", stamp: str) -> bool:
 
     The listing is read rather than `index`, so that after a change the next round can fetch the revision.
     """
-    if replica.storage.can_list or not stamp:
+    if replica.storage.can_list or not stamp or replica.trust.expects_signatures():
         return False
     return Branch(replica, "", stamp.partition(" ")[2]).stamp == stamp

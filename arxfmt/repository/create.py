@@ -36,6 +36,7 @@ def create_repository(
             f"{replica.url} is a repository already", "Use it, or choose another place."
         )
     _check_is_empty(replica)
+    replica.trust.check_creation(keys)
     replica.settings = settings = settings or Settings()
     try:
         replica.storage.make_directory("")

@@ -99,8 +99,9 @@ class _Plan:
         sub_branches = self._sub_branches(branch, below)
         heads = history.survey(thorough=self._thorough)
         buckets = self._buckets(branch)
+        extras = self._replica.trust.listing_fields(branch, thorough=self._thorough)
         digest = None
-        if buckets or sub_branches or not branch.name or branch.hint:
+        if buckets or sub_branches or extras or not branch.name or branch.hint:
             chain = _chain_hint(history, heads[0]) if heads else ()
             listing = BranchListing(
                 tuple(
@@ -111,7 +112,7 @@ class _Plan:
                 buckets,
                 sub_branches,
                 tuple(lender.name for lender in history.near_branches()[1:] if lender.bucket_starts),
-                self._replica.trust.listing_fields(branch, thorough=self._thorough),
+                extras,
             ).encode()
             self._write_listing(branch, listing)
             digest = sha256(listing)

@@ -11,7 +11,7 @@ from ..format.marks import DESCRIBE, Mark, MarkName, unseal
 from ..store.cache import RecentCache
 from .branch import Branch
 from .bucket import Bucket, Place
-from .survey import Head, survey_heads
+from .survey import Head, hinted_place, survey_heads
 
 
 class History:
@@ -42,13 +42,21 @@ class History:
             self._note_place(head.log.ref, head.place)
         return heads
 
+    def expect_heads(self) -> None:
+        """Ask for the logs of the heads that the listing names, and for the buckets that may amend them."""
+        for head in self.branch.hint.heads if self.branch.hint else ():
+            place = hinted_place(self.branch, head)
+            place.bucket.expect_log(place.directory)
+            place.bucket.expect()
+            self.branch.bucket(head.ref.number).expect()
+        self.replica.trust.expect_heads(self.branch)
+
     def heads(self) -> list[Log]:
         """Newest first; empty for a branch that does not exist."""
         if self._heads is None:
             self.replica.trust.expect_heads(self.branch)
             heads = [self._checked(head) for head in self.survey()]
-            self.replica.trust.check_heads(self, heads)
-            self._heads = heads
+            self._heads = self.replica.trust.check_heads(self, heads)
         return self._heads
 
     def newest(self) -> Log:

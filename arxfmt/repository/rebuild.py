@@ -17,6 +17,7 @@ from .branch import Branch
 from .fetcher import Job
 from .history import History
 from .payloads import IN_MEMORY_BYTES, Content, fetch_payload, payload_path, unpack_payload
+from .revisions import HEAD, resolve_revision
 
 _MOST_FALLBACKS = 64
 
@@ -47,6 +48,13 @@ class Rebuilder:
             # No log has confirmed these sizes yet.
             if payload.size <= IN_MEMORY_BYTES:
                 self._download(payload, self._holders[payload.directory])
+
+    def revision(self, name: str | None) -> tuple[Log, Tree]:
+        """The revision that a person named. No name, or "head", means `newest`."""
+        if name is None or name.lower() == HEAD:
+            return self.newest()
+        log = resolve_revision(self.history, name)
+        return log, self.tree(log)
 
     def newest(self) -> tuple[Log, Tree]:
         """The newest head, or with a warning the newest revision whose files are all there."""

@@ -176,17 +176,23 @@ class Replica:
         self.require()
         if name is None:
             return self._usual_branch()
-        if may_be_new or self.history(name).exists():
+        if self._has_branch(name) or may_be_new:
             return self.history(name)
-        if name.count("/") + 1 < limits.BRANCH_DEPTH and self.history(f"{names.TAGS}/{name}").exists():
+        if name.count("/") + 1 < limits.BRANCH_DEPTH and self._has_branch(f"{names.TAGS}/{name}"):
             return self.history(f"{names.TAGS}/{name}")
         if name == "":
             return self.history(name)
         raise NotFoundError(f"{self.url} has no branch or tag {name!r}", self._choices(self.branch_names()))
 
+    def _has_branch(self, name: str) -> bool:
+        history = self.history(name)
+        if not (exists := history.exists()):
+            self.trust.check_absent(history)
+        return exists
+
     def _usual_branch(self) -> History:
         for name in ("", _USUAL_BRANCHES[0]):
-            if self.history(name).exists():
+            if self._has_branch(name):
                 return self.history(name)
         # Tags can be many, and never count here.
         tops = [branch.name for branch in self.sub_branches(self.branch("")) if branch.name != names.TAGS]

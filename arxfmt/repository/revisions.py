@@ -55,6 +55,7 @@ def resolve_revision(history: History, text: str | None) -> Log:
         found = _by_number(history, int(numbered[1]), numbered[2] or "", far) if numbered else []
         found = found or (_by_prefix(history, plain, far) if prefixed else [])
         if len(found) == 1:
+            history.replica.trust.check_belongs(history, found[0])
             return found[0]
         if found:
             choices = "; ".join(f"{log.ref} by {log.author}" for log in found[:10])

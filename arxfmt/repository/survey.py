@@ -60,7 +60,7 @@ def survey_heads(branch: Branch, borrow: Borrow, *, thorough: bool = False) -> l
         return _from_names(branch, branch.buckets(), (), borrow)
     if branch.replica.storage.can_list:
         for head in hint.heads:
-            _hinted_place(branch, head).bucket.expect_log(head.directory)
+            hinted_place(branch, head).bucket.expect_log(head.directory)
         changed = [
             bucket for bucket in buckets_in_doubt(branch, thorough=thorough) if has_changed(bucket, hint)
         ]
@@ -75,14 +75,14 @@ def survey_heads(branch: Branch, borrow: Borrow, *, thorough: bool = False) -> l
     return _from_names(branch, branch.buckets(), (), borrow)
 
 
-def _hinted_place(branch: Branch, head: HeadHint) -> Place:
+def hinted_place(branch: Branch, head: HeadHint) -> Place:
     holder = branch if head.lender is None else branch.replica.branch(head.lender)
     return Place(holder.bucket(head.ref.number), head.directory)
 
 
 def _hinted_heads(branch: Branch, hints: tuple[HeadHint, ...], borrow: Borrow) -> list[Head] | None:
     """None if one of them is not there."""
-    places = [_hinted_place(branch, hint) for hint in hints]
+    places = [hinted_place(branch, hint) for hint in hints]
     for place in places:
         place.bucket.expect_log(place.directory)
     heads = []

@@ -58,8 +58,8 @@ class Writer:
         self.lenders: set[str] = set(replica.history(branch).lenders_seen)
         self.thorough = False  # set it after removing something
         self.reread = False  # set it after changing files inside a revision directory
-        self._revision_id = revision_id
-        self._as_member = as_member
+        self.revision_id = revision_id
+        self.as_member = as_member
         self._made: set[str] = set()
         self._added: set[str] = set()
         self._touched: set[Bucket] = set()
@@ -67,11 +67,12 @@ class Writer:
         self._may_have_written = False
 
     def __enter__(self) -> Self:
-        if self._as_member:
+        if self.as_member:
             self.replica.trust.check_writer()
+        self.replica.trust.begin_write(self)
         self._check_case(self.branch)
         self.workspace.open()
-        if self._revision_id and self.workspace.take_over(self._revision_id):
+        if self.revision_id and self.workspace.take_over(self.revision_id):
             self.thorough = self._may_have_written = True
         return self
 
@@ -158,6 +159,7 @@ class Writer:
         return name
 
     def add_mark_file(self, number: int, name: MarkName, file: bytes) -> None:
+        self.replica.trust.offer_mark(self, number, name)
         bucket = self.branch.bucket(number)
         self._make_bucket(bucket)
         self._may_have_written = True
@@ -167,8 +169,7 @@ class Writer:
         """Show what has landed so far to readers over HTTP. Leaving the context does it too."""
         self.replica.refresh(keep_logs=True)
         try:
-            if self._as_member:
-                self.replica.trust.vouch(self)
+            self.replica.trust.vouch(self)
             if not self.replica.settings.write_once:
                 mend_hints(
                     self.replica,
@@ -212,10 +213,11 @@ class Writer:
                 )
 
     def _absent(self, revision: Revision) -> list[RevisionDirectory]:
+        self.replica.trust.offer(self, revision)
         absent = [directory for directory in revision if not self.holds(directory.number, directory.name)]
         if absent and self.workspace.in_place:
             self._make_bucket(self.branch.bucket(absent[0].number))
-        return absent
+        return [self.replica.trust.admit(self, directory) for directory in absent]
 
     def _has_log(self, bucket: Bucket, directory: str, *, again: bool = False) -> bool:
         """A damaged log raises, as nothing may be written over it."""
