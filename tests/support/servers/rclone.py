@@ -8,7 +8,7 @@ from .ssh import prepare_keys
 
 def _running(work, protocol, *options):
     executable = program("rclone")
-    common = [work / "data", "--config", "", "--cache-dir", work / "cache", "--dir-cache-time", "0s"]
+    common = [work / "data", "--config", "", "--cache-dir", work / "cache", "--dir-cache-time", "1s"]
     return running(
         work, lambda port: [executable, "serve", protocol, *common, "--addr", f"127.0.0.1:{port}", *options]
     )
