@@ -1,0 +1,143 @@
+// One branch's history: finding revisions, also borrowed ones, reading their logs and walking them.
+
+const LOOK_AHEAD = 24; // how many numbers' logs to ask for before the walk reaches them
+
+class Lineage {
+  #logs = new Map();
+  #marks = new Map();
+
+  constructor(branch) {
+    this.branch = branch;
+  }
+
+  async *#nearBranches() {
+    yield this.branch;
+    for (const name of this.branch.lenders) {
+      const lender = await this.branch.repository.branch(name);
+      if (lender) yield lender;
+    }
+  }
+
+  async *#allBranches() {
+    yield* this.#nearBranches();
+    yield* this.branch.repository.root.walk({ failed: nullOn(Damaged) });
+  }
+
+  // The first bucket that holds revisions with this number and start of an id, and their directories.
+  async locate(number, prefix) {
+    const digits = prefix.slice(0, 15);
+    for await (const branch of this.#allBranches()) {
+      const bucket = await branch.bucket(number);
+      const found = bucket?.revisions.filter((one) => one.number === number && one.directory.startsWith(digits));
+      if (found?.length) return { bucket, directories: found.map((one) => one.directory) };
+    }
+    throw new Missing(
+      `Revision ${revisionName({ number, id: prefix })} is not in this repository`,
+      "It may be in another copy of the project.",
+    );
+  }
+
+  async directoryPath({ number, directory }) {
+    const holder = this.branch.holders.get(directory);
+    const hinted = holder === undefined ? null : await this.branch.repository.branch(holder);
+    const branch = hinted ?? (await this.locate(number, directory)).bucket.branch;
+    return `${branch.bucketPath(number)}${directory}/`;
+  }
+
+  // The log in a main directory. `bucket` allows it to come from logs.gz.
+  logAt(place, bucket) {
+    return remembered(this.#logs, `${place.number}/${place.directory}`, async () => {
+      const path = (bucket ? `${bucket.path}${place.directory}/` : await this.directoryPath(place)) + "log";
+      const parse = async (bytes) => {
+        const log = await parseLog(bytes, path);
+        check(log.number === place.number && log.directory === place.directory, `${path} is another revision's`);
+        return log;
+      };
+      const packed = await bucket?.packedLog(place.directory);
+      const log = packed && (await parse(packed).catch(nullOn(Damaged)));
+      return log || fetchChecked(path, TEXT_LIMITS.log, parse);
+    });
+  }
+
+  // `id` may be the start of one. `inBulk` says that the logs before it will be wanted too.
+  async log({ number, id }, { inBulk = false } = {}) {
+    const head = id.length >= 12 && this.branch.heads.find((one) => one.number === number && one.id.startsWith(id));
+    const { bucket, directories } = head ? { directories: [head.directory] } : await this.locate(number, id);
+    if (directories.length > 1) {
+      const names = directories.map((directory) => revisionName({ number, id: directory }));
+      throw new Problem(`Several revisions have the number ${number}`, `Name one of: ${names.join(", ")}`);
+    }
+    if (inBulk && bucket && !bucket.isPacked) this.#lookAhead(bucket, number);
+    const log = await this.logAt({ number, directory: directories[0] }, inBulk ? bucket : undefined);
+    if (!log.id.startsWith(id)) throw new Missing(`Revision ${number}.${id} is not in this repository`);
+    return log;
+  }
+
+  #lookAhead(bucket, number) {
+    const soon = bucket.revisions.filter((one) => one.number <= number && one.number > number - LOOK_AHEAD);
+    for (const place of soon.slice(0, 4 * LOOK_AHEAD)) this.logAt(place, bucket).catch(() => {});
+  }
+
+  // The log with the author, date and message that stand, which may be an amendment's.
+  async described(log) {
+    const marks = [];
+    for await (const branch of this.#nearBranches()) {
+      const bucket = await branch.bucket(log.number).catch(nullOn(Damaged));
+      marks.push(...(bucket?.logMarks.filter((mark) => log.id.startsWith(mark.id)) ?? []));
+    }
+    const latest = marks.sort((left, right) => right.count - left.count).slice(0, 16);
+    const others = await Promise.all(latest.map((mark) => this.#markedLog(mark)));
+    const valid = others.filter((other) => other?.id === log.id);
+    const unreadMarks = others.length - valid.length;
+    const { author, date, message, edition } = valid.length ? await describingLog([log, ...valid]) : log;
+    return { ...log, author, date, message, edition, unreadMarks };
+  }
+
+  #markedLog({ path, digits }) {
+    const parse = async (bytes) => {
+      check(await mayHaveHash(bytes, digits), `${path} does not match its name`);
+      const isSigned = toRaw(bytes.subarray(0, 16)) === "arx signed file\n";
+      return parseLog(isSigned ? toBytes((await parseRecord(bytes, "signed file", path)).body) : bytes, path);
+    };
+    const read = () => fetchChecked(path, 2 * TEXT_LIMITS.log, parse);
+    return remembered(this.#marks, path, read).catch(nullOn(Missing)).catch(nullOn(Damaged));
+  }
+
+  // The starts and their ancestors, children first. One that is not here comes as its number and id alone.
+  async *ancestry(starts) {
+    const waiting = starts.map(({ number, id }) => ({ number, id }));
+    const seen = new Set(waiting.map(({ id }) => id));
+    while (waiting.length) {
+      const next = waiting.sort(newestFirst).shift();
+      const log = await this.log(next, { inBulk: true }).catch(nullOn(Missing));
+      for (const parent of log?.parents ?? []) {
+        if (!seen.has(parent.id)) waiting.push(parent);
+        seen.add(parent.id);
+      }
+      yield log ?? { ...next, parents: [], changes: [], isAbsent: true };
+    }
+  }
+
+  // `attempt` on the newest head's log. While a copy is under way, it may succeed only on an earlier one.
+  async newestComplete(attempt) {
+    const [head] = this.branch.heads;
+    let place = head;
+    let failure;
+    for (let tries = 0; place && tries < 64; tries++) {
+      try {
+        return { ...(await attempt(await this.logAt(place))), awaited: place === head ? null : head };
+      } catch (error) {
+        if (!(error instanceof Missing)) throw error;
+        failure ??= error;
+      }
+      const number = place.number - 1;
+      const parent = number >= 0 && (await this.locate(number, place.directory.slice(15)).catch(nullOn(Missing)));
+      place = parent && { number, directory: parent.directories[0] };
+    }
+    throw failure;
+  }
+}
+
+function revisionName({ number, id }, digits = 8) {
+  return id ? `${number}.${id.slice(0, digits)}` : `${number}`;
+}
