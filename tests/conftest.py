@@ -23,3 +23,12 @@ def home(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     monkeypatch.setenv("GIT_CONFIG_NOSYSTEM", "1")
     return path
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI installs every program, so there a skip is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("ARX_TEST_REQUIRE_ALL") == "1":
+        report.outcome = "failed"
+    return report

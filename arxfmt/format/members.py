@@ -61,7 +61,7 @@ def read_manifest(archive: TarReader, path: bytes, title: str) -> list[Field]:
     size = expect_own_member(archive, path)
     if size > limits.MANIFEST_BYTES:
         raise LimitError(f"{path.decode()} is larger than {limits.MANIFEST_BYTES} bytes")
-    return decode_fields(archive.read(size), title)
+    return decode_fields(archive.read(size), title, most=limits.MANIFEST_FIELDS)
 
 
 def parse_path(word: str) -> bytes:

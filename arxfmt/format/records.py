@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..errors import DamagedError, UnsupportedFormatError
+from ..errors import DamagedError, LimitError, UnsupportedFormatError
+from . import limits
 
 Field = tuple[str, str]
 
@@ -96,8 +97,12 @@ def encode_fields(title: str, fields: Iterable[Field]) -> bytes:
     return text.encode()
 
 
-def decode_fields(data: bytes, title: str, features: Collection[str] = ()) -> list[Field]:
+def decode_fields(
+    data: bytes, title: str, features: Collection[str] = (), most: int = limits.RECORD_FIELDS
+) -> list[Field]:
     _check_title(data, title)
+    if data.count(b"\n") > most + 1:
+        raise LimitError(f"this {title} has more than {most} fields")
     with parsing(title):
         if not data.endswith(b"\n"):
             raise ValueError("its last line is cut short")

@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import chain
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 from ..errors import UsageError
@@ -33,6 +33,7 @@ from .rebuild import Rebuilder
 from .upload import RevisionDirectory, size_of
 
 _MOST_LISTED_CHANGES = 1000
+_MOST_LISTED_PATH_BYTES = 128 * limits.KIB
 # Text shrinks about this much at best, so a larger plan will not make a small enough side patch.
 _SIDE_PLAN_BYTES = 6 * limits.SIDE_PATCH_BYTES
 
@@ -96,6 +97,8 @@ def draft_revision(
     )
 
     changes = _list_changes(first, tree)
+    path_bytes = accumulate(len(change.path + change.old_path) for change in changes[:_MOST_LISTED_CHANGES])
+    listed = sum(total <= _MOST_LISTED_PATH_BYTES for total in path_bytes)
     log = Log(
         id=ref.id,
         number=ref.number,
@@ -103,8 +106,8 @@ def draft_revision(
         parents=refs,
         entries=size.entries,
         chain=(*kept, payload),
-        changes=tuple(changes[:_MOST_LISTED_CHANGES]),
-        changes_omitted=len(changes[_MOST_LISTED_CHANGES:]),
+        changes=tuple(changes[:listed]),
+        changes_omitted=len(changes) - listed,
         **description._asdict(),
     )
     files: dict[str, Content] = {file: content, names.LOG: (data := log.encode())}

@@ -33,7 +33,7 @@ def configure_clean_repo(parser: ArgumentParser) -> None:
 
 
 def run_clean_repo(args: Namespace, terminal: Terminal) -> None:
-    """It removes stale directories in pending/ and nothing else. A writer that was only slow fails cleanly."""
+    """It removes only stale directories in pending/. A writer that was merely slow fails cleanly."""
     if not math.isfinite(args.older_than) or args.older_than < 0:
         raise UsageError(f"--older-than {args.older_than} is not a length of time", "Give 0 or more hours.")
     with open_target(args.url, terminal, write=True) as target:

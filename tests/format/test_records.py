@@ -34,7 +34,7 @@ def test_every_changed_or_missing_byte_is_noticed():
 
 
 def test_a_web_page_is_not_taken_for_a_record():
-    with pytest.raises(DamagedError, match="not an arx log.*html"):
+    with pytest.raises(DamagedError, match=r"not an arx log.*html"):
         decode_record(b"<html>Not found</html>", "log")
 
 
