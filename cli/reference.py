@@ -10,8 +10,9 @@ _INTRODUCTION = """\
 
 <!-- Made by: python -m arx_cli.reference > docs/commands.md -->
 
-[Addresses](addresses.md) explains `URL`, revisions and ranges. Every command takes `--help`, and `-v` to show each
-request. After `--`, nothing is a flag. Results go to standard output; progress, notes and errors go to standard error.
+[Addresses](addresses.md) explains `URL`, revisions and ranges. Every command takes `--help`, and `-v` to
+show each request. After `--`, nothing is a flag. Results go to standard output; progress, notes and errors
+go to standard error.
 
 | Exit status | Meaning |
 |---|---|

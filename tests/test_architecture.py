@@ -92,7 +92,7 @@ def test_every_command_loads(absent):
 import os, sys
 sys.modules.update(dict.fromkeys({absent}))
 if "fcntl" in {absent}:
-    for name in ("fork", "getuid", "geteuid", "getgid", "chown", "fchmod", "O_NOFOLLOW", "O_DIRECTORY", "O_NONBLOCK"):
+    for name in "fork getuid geteuid getgid chown fchmod O_NOFOLLOW O_DIRECTORY O_NONBLOCK".split():
         delattr(os, name)
 from arx_cli.dispatch import build_parser
 from arx_cli.registry import COMMANDS

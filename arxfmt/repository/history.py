@@ -215,7 +215,7 @@ class History:
 
     def _walk(self, starts: list[Ref], limit: int | None, lowest: int, expected: int) -> Iterator[Log]:
         if limit is None or limit > 1:
-            self._expect_ancestors(starts, limit, expected)
+            self.expect_ancestors(starts, limit, expected)
         batch = 8
         seen = {ref.short for ref in starts}
         queue = sorted({ref.short: (newest_first(ref), ref) for ref in starts}.values())
@@ -224,7 +224,7 @@ class History:
             if ref.number < expected:
                 batch *= 4
                 expected = max(lowest, ref.number - batch + 1)
-                self._expect_ancestors([ref, *(waiting for _, waiting in queue)], None, expected)
+                self.expect_ancestors([ref, *(waiting for _, waiting in queue)], None, expected)
             if (log := self.find(ref)) is None:
                 if not gaps:
                     self.replica.observer.note(
@@ -238,7 +238,8 @@ class History:
                     seen.add(parent.short)
                     heapq.heappush(queue, (newest_first(parent), parent))
 
-    def _expect_ancestors(self, starts: list[Ref], limit: int | None, lowest: int) -> None:
+    def expect_ancestors(self, starts: list[Ref], limit: int | None, lowest: int) -> None:
+        """Ask for the logs that a walk with these bounds will give."""
         highest = max((ref.number for ref in starts), default=0)
         if limit is not None:
             lowest = max(lowest, highest - limit + 1)

@@ -49,6 +49,14 @@ class Rebuilder:
             if payload.size <= IN_MEMORY_BYTES:
                 self._download(payload, self._holders[payload.directory])
 
+    def expect(self, log: Log) -> None:
+        """Start fetching the small links that `tree` will need for a log that the history gave."""
+        if self._replica.storage.local_root is None:
+            likely = self.history.place(log).bucket.branch
+            for link in self._missing_links(log.chain)[: limits.PATCHES_WRITTEN + 1]:
+                if link.size <= IN_MEMORY_BYTES:
+                    self._download(link, self._holders.setdefault(link.directory, likely))
+
     def revision(self, name: str | None) -> tuple[Log, Tree]:
         """The revision that a person named. No name, or "head", means `newest`."""
         if name is None or name.lower() == HEAD:
