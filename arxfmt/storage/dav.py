@@ -56,7 +56,7 @@ class DavFileSystem(HttpFileSystem):
 
     def move(self, source: str, destination: str, is_directory: bool) -> None:
         old, new = (_directory(path) if is_directory else path for path in (source, destination))
-        response = self._change("MOVE", old, {"Overwrite": "F"}, destination=new)
+        response = self._move(old, new, overwrite="F")
         if response.status_code in _DONE:
             return
         if response.status_code in _UNCLEAR and self.find_item(new):
@@ -64,7 +64,7 @@ class DavFileSystem(HttpFileSystem):
         raise self._move_failure(response, old, destination)
 
     def move_over(self, source: str, destination: str) -> None:
-        response = self._change("MOVE", source, {"Overwrite": "T"}, destination=destination)
+        response = self._move(source, destination, overwrite="T")
         if response.status_code in _DONE:
             return
         failure = self._move_failure(response, source, destination)
@@ -78,6 +78,14 @@ class DavFileSystem(HttpFileSystem):
 
     def remove_tree(self, path: str) -> None:
         self._delete(_directory(path))
+
+    def _move(self, source: str, destination: str, overwrite: str) -> Response:
+        if "?" in self.address.path and "WsgiDAV" in self.client.server:
+            raise StorageError(
+                f"{self.url} has a ? in its path, and WsgiDAV would move files to the part before it",
+                "Choose a name without one.",
+            )
+        return self._change("MOVE", source, {"Overwrite": overwrite}, destination=destination)
 
     def _delete(self, path: str) -> None:
         response = self._change("DELETE", path)

@@ -125,8 +125,7 @@ class FtpFileSystem(HostFileSystem):
 
     def remove_tree(self, path: str) -> None:
         with self._session(path, writing=True) as (connection, full):
-            # DELE takes a symbolic link, which a listing would follow to what is not ours to delete.
-            if not connection.attempt(f"RMD {full}") and not connection.attempt(f"DELE {full}"):
+            if not connection.attempt(f"RMD {full}"):
                 self._remove_tree(connection, full)
 
     def close(self) -> None:
@@ -223,6 +222,8 @@ class FtpFileSystem(HostFileSystem):
         connection.voidcmd(f"RNTO {destination}")
 
     def _remove_tree(self, connection: FtpConnection, full: str) -> None:
+        if connection.attempt(f"DELE {full}"):
+            return  # a symbolic link, which a listing would follow to what is not ours to delete
         with suppress(MissingFileError):
             for item in self._list(connection, full):
                 if item.name in ("", ".", "..") or "/" in item.name:
@@ -292,6 +293,8 @@ def _mode(connection: FtpConnection, full: str) -> int | None:
         (f"MLST {full}", None, ftp_listing.parse_facts),
     ):
         with suppress(ftplib.error_temp):
+            if command.startswith("MLST"):
+                connection.attempt("OPTS MLST type;size;modify;unix.mode;")
             for line in (connection.attempt(command) or "").split("\n")[1:-1]:
                 with suppress(ValueError):
                     entry = parse(re.sub(r"^2\d\d-", "", line))

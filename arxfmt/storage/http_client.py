@@ -42,6 +42,7 @@ class HttpClient:
         self._authenticator = HttpAuthenticator(credentials, address.authority, self._encrypted)
         self._adapter = _Adapter(ca_file)
         self._proxies: dict[tuple[str, str, int], dict[str, str]] = {}
+        self.server = ""  # what the host last called itself
         self._gate: AbstractContextManager[object] = nullcontext()
 
     def url(self, path: str) -> str:
@@ -134,6 +135,7 @@ class HttpClient:
             response = self._adapter.send(
                 request, stream=True, timeout=self._timeout, proxies=self._proxies_for(url)
             )
+        self.server = response.headers.get("Server", "")
         if response.raw.version == 10 and isinstance(self._gate, nullcontext):
             # Such simple servers queue five connections, and each one more stalls for a second.
             self._gate = threading.Semaphore(5)

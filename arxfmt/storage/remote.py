@@ -86,12 +86,11 @@ class RemoteStorage(Storage):
         def attempt() -> None:
             nonlocal attempts
             attempts += 1
-            try:
+            # After a lost reply the source may be gone, and some servers would still delete the destination.
+            if attempts == 1 or self.filesystem.find_item(source):
                 self.filesystem.move_over(source, destination)
-            except MissingFileError:
-                # The source is gone after a lost reply because the earlier attempt moved it.
-                if attempts == 1 or not self.filesystem.find_item(destination):
-                    raise
+            elif not self.filesystem.find_item(destination):
+                raise failures.missing(self.filesystem.where(source))
 
         self._retry("replace", destination, attempt)
 

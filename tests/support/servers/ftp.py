@@ -26,7 +26,7 @@ def pyftpdlib(*, tls=False, password=PASSWORD, **quirks):
 
 
 @contextmanager
-def vsftpd(*, scheme="ftp", config="", limits=()):
+def vsftpd(*, scheme="ftp", config="", largest_file=None):
     """Anonymous, with no MLSD and, under TLS, a demand for session reuse."""
     executable = program("vsftpd")
     with scratch() as work:
@@ -55,5 +55,5 @@ def vsftpd(*, scheme="ftp", config="", limits=()):
             text = "\n".join([*lines, f"listen_port={port}", *config.split(), ""])
             return [executable, write_config(work / "conf", text)]
 
-        with running(work, command, unprivileged=True, limits=limits) as port:
+        with running(work, command, unprivileged=True, largest_file=largest_file) as port:
             yield Server(f"{scheme}://127.0.0.1:{port}{work}/data", work / "data", port, env, work)

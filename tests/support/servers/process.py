@@ -81,14 +81,15 @@ def scratch():
 
 
 @contextmanager
-def running(work, command_for, *, unprivileged=False, env=None, limits=()):
-    """Run `command_for(port)`, and yield the port once it listens. `limits` are options of prlimit."""
+def running(work, command_for, *, unprivileged=False, env=None, largest_file=None):
+    """Run `command_for(port)`, and yield the port once it listens. `largest_file` stands in for a quota."""
     account = (
         {"user": SERVER_UID, "group": SERVER_GID, "extra_groups": []} if unprivileged and IS_ROOT else {}
     )
     for _ in range(3):  # another process may take the port first
         port = free_port()
-        command = [program("prlimit"), *limits] if limits else []
+        quota = f'trap "" XFSZ; ulimit -f {(largest_file or 0) // 512}; exec "$@"'
+        command = ["sh", "-c", quota, "sh"] if largest_file else []
         command += map(str, command_for(port))
         if unprivileged:
             hand_over(work)

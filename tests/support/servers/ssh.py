@@ -31,7 +31,7 @@ def prepare_keys(work, home):
 
 
 @contextmanager
-def openssh(*, home=None, config="", sftp_options="", limits=()):
+def openssh(*, home=None, config="", sftp_options="", largest_file=None):
     """The client's keys go into `home`/.ssh. Lines in `config` win over the defaults."""
     executable = program("sshd")
     accounts = needed_file("/usr/lib/*/libnss_wrapper.so")
@@ -60,5 +60,5 @@ def openssh(*, home=None, config="", sftp_options="", limits=()):
                 ForceCommand internal-sftp {sftp_options}\n"""
             return [executable, "-D", "-e", "-f", write_config(work / "conf", text)]
 
-        with running(work, command, unprivileged=True, env=server_env, limits=limits) as port:
+        with running(work, command, unprivileged=True, env=server_env, largest_file=largest_file) as port:
             yield Server(f"sftp://{USER}@127.0.0.1:{port}{work}/data", work / "data", port, env, work)
