@@ -46,6 +46,29 @@ def has_markers(data: bytes) -> bool:
     return middle >= 0 and text.find(b"\n>>>>>>> ", middle) >= 0
 
 
+def choose_side(data: bytes, *, theirs: bool) -> bytes | None:
+    """The text with each conflict settled for one side. None if its markers do not say which is which."""
+    kept: list[bytes] = []
+    sides: list[list[bytes]] = []
+    for line in split_lines(data):
+        if line.startswith(b"<<<<<<< "):
+            if sides:
+                return None
+            sides = [[]]
+        elif not sides:
+            kept.append(line)
+        elif line.rstrip(b"\r\n") == b"=======":
+            sides.append([])
+        elif not line.startswith(b">>>>>>> "):
+            sides[-1].append(line)
+        elif len(sides) == 2:
+            kept += sides[theirs]
+            sides = []
+        else:
+            return None
+    return None if sides else b"".join(kept)
+
+
 def _regions(ours: list[Hunk], theirs: list[Hunk]) -> Iterator[tuple[int, int, list[list[Hunk]]]]:
     """Stretches of the base that hunks cover without a gap, each with the hunks of both sides."""
     start = end = -1

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..format import limits
 from ..format.directory import DIRECTORY, EXECUTABLE, FILE, LINK, SYMLINK, Objects
+from ..format.link import GitLink, decode_link
 from ..format.paths import is_within
 from ..format.tree import Node, Tree
 from ..format.tree_diff import Change, compare
@@ -18,7 +19,6 @@ NO_FILE = b"/dev/null"
 NO_NEWLINE = b"\\ No newline at end of file\n"
 BINARY_LENGTHS = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 _CONTEXT = 3
-_BYTES_PER_BINARY_LINE = 52
 
 
 def unified_diff(
@@ -73,13 +73,13 @@ class _Names:
 
     def __init__(self, paths: Iterable[bytes]) -> None:
         self._files = set(paths)
-        self._directories = {above for path in self._files for above in _directories_of(path)}
+        self._directories = {above for path in self._files for above in directories_of(path)}
 
     def __contains__(self, path: bytes) -> bool:
-        return path in self._directories or not self._files.isdisjoint([path, *_directories_of(path)])
+        return path in self._directories or not self._files.isdisjoint([path, *directories_of(path)])
 
 
-def _directories_of(path: bytes) -> Iterator[bytes]:
+def directories_of(path: bytes) -> Iterator[bytes]:
     while path := path.rpartition(b"/")[0]:
         yield path
 
@@ -98,6 +98,17 @@ def blob_id(objects: Objects, digest: str | None) -> bytes:
     return hasher.hexdigest().encode()
 
 
+def patch_text(objects: Objects, node: Node | None, *, any_bytes: bool = False) -> bytes | None:
+    """The content as a patch shows it. None for a very large file or, without `any_bytes`, a binary one."""
+    if node is None:
+        return b""
+    if node.kind == LINK and isinstance(link := decode_link(objects.read(node.hash)), GitLink):
+        return b"Subproject commit %s\n" % link.commit.encode()
+    if any_bytes and objects.size(node.hash) <= limits.EDITABLE_BYTES:
+        return objects.read(node.hash)
+    return read_text(objects, node.hash)
+
+
 def _file_patch(objects: Objects, change: Change, binary: bool) -> Iterator[bytes]:
     old, new = change
     names = quote_path(b"a/" + (old or change).path), quote_path(b"b/" + change.path)
@@ -105,25 +116,23 @@ def _file_patch(objects: Objects, change: Change, binary: bool) -> Iterator[byte
     yield from _headers(objects, old, new)
     if old and new and old.hash == new.hash:
         return
-    before, after = (read_text(objects, node.hash) if node else b"" for node in change)
-    is_whole = binary and not (new and objects.size(new.hash) > limits.EDITABLE_BYTES)
-    width = 40 if is_whole and None in (before, after) else 12
+    before, after = (patch_text(objects, node) for node in change)
+    width = 40 if binary and None in (before, after) else 12
     ids = tuple(blob_id(objects, node.hash if node else None)[:width] for node in change)
-    yield (
-        b"index %s..%s" % ids
-        + (b" " + MODES[new.kind] if old and new and old.kind == new.kind else b"")
-        + b"\n"
-    )
+    mode = b" " + MODES[new.kind] if old and new and old.kind == new.kind else b""
+    yield b"index %s..%s%s\n" % (*ids, mode)
     names = names[0] if old else NO_FILE, names[1] if new else NO_FILE
-    if before is None or after is None:
-        if is_whole:
-            yield from _binary_patch(objects.read(new.hash) if new else b"")
-        else:
-            yield b"Binary files %s and %s differ\n" % names
-    elif before != after:
-        yield b"--- %s\n" % names[0]
-        yield b"+++ %s\n" % names[1]
-        yield from text_hunks(split_lines(before), split_lines(after))
+    if before is not None and after is not None:
+        if before != after:
+            yield b"--- %s\n" % names[0]
+            yield b"+++ %s\n" % names[1]
+            yield from text_hunks(split_lines(before), split_lines(after))
+    elif binary:
+        yield b"GIT binary patch\n"
+        yield from _binary_literal(objects, new)
+        yield from _binary_literal(objects, old)
+    else:
+        yield b"Binary files %s and %s differ\n" % names
 
 
 def _headers(objects: Objects, old: Node | None, new: Node | None) -> Iterator[bytes]:
@@ -142,15 +151,19 @@ def _headers(objects: Objects, old: Node | None, new: Node | None) -> Iterator[b
         yield b"new file mode %s\n" % MODES[new.kind]
 
 
-def _binary_patch(data: bytes) -> Iterator[bytes]:
+def _binary_literal(objects: Objects, node: Node | None) -> Iterator[bytes]:
     from base64 import b85encode
 
-    yield b"GIT binary patch\n"
-    yield b"literal %d\n" % len(data)
-    packed = zlib.compress(data)
-    for start in range(0, len(packed), _BYTES_PER_BINARY_LINE):
-        piece = packed[start : start + _BYTES_PER_BINARY_LINE]
-        yield BINARY_LENGTHS[len(piece) - 1 : len(piece)] + b85encode(piece, pad=True) + b"\n"
+    def encoded(data: bytes) -> Iterator[bytes]:
+        for start in range(0, len(data), len(BINARY_LENGTHS)):
+            piece = data[start : start + len(BINARY_LENGTHS)]
+            yield b"%c%s\n" % (BINARY_LENGTHS[len(piece) - 1], b85encode(piece, pad=True))
+
+    yield b"literal %d\n" % (objects.size(node.hash) if node else 0)
+    deflater = zlib.compressobj()
+    for chunk in objects.chunks(node.hash) if node else ():
+        yield from encoded(deflater.compress(chunk))
+    yield from encoded(deflater.flush())
     yield b"\n"
 
 

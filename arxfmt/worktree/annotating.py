@@ -1,0 +1,60 @@
+"""Annotating with a store that remembers, so that a project tree asks the network only once."""
+
+from collections.abc import Callable
+
+from ..errors import StorageError
+from ..format.log import Log, Ref
+from ..history.ancestry import Graph
+from ..history.annotate import Annotator, kept_lines, text_lines
+from ..history.annotations import Annotation, AnnotationCache, Origin
+from ..repository.history import History
+from ..repository.revisions import resolve_revision
+from ..store import Store
+from .project import ProjectTree
+
+# A history is opened only if the store does not have the answer.
+Opener = Callable[[], History]
+
+
+def annotate_revision(store: Store, opener: Opener, revision: str | None, path: bytes) -> Annotation:
+    """With the repository out of reach, a revision that was annotated before will do."""
+    cache = AnnotationCache(store)
+    try:
+        log = resolve_revision(opener(), revision)
+    except StorageError:
+        fitting = [ref for ref in cache.revisions(path) if revision and _is_called(ref, revision.lower())]
+        if len(fitting) == 1 and (annotation := cache.get(fitting[0].id, path)):
+            return annotation
+        raise
+    return _annotate(cache, opener, log, path)
+
+
+def annotate_working_file(
+    project: ProjectTree, store: Store, opener: Opener, path: bytes
+) -> list[tuple[bytes, Origin | None]]:
+    """A line that is not committed has no origin."""
+    working = project.snapshot().tree
+    lines = text_lines(working, path, "the tree")
+    node, base = working.get(path), project.state.base
+    committed = project.base_tree().find(node.id) if node else None
+    if base is None or committed is None:
+        return [(line, None) for line in lines]
+    old, origins = _annotate(AnnotationCache(store), opener, base, committed.path)
+    kept = kept_lines(old, lines)
+    return [(line, None if at is None else origins[at]) for line, at in zip(lines, kept, strict=True)]
+
+
+def _annotate(cache: AnnotationCache, opener: Opener, log: Log, path: bytes) -> Annotation:
+    if known := cache.get(log.id, path):
+        return known
+    history = opener()
+    # Only the answer is worth keeping, and not the many trees on the way to it.
+    with Store() as scratch:
+        return Annotator(Graph([history], scratch), cache, history.replica.observer).annotate(log, path)
+
+
+def _is_called(ref: Ref, name: str) -> bool:
+    number, _, prefix = name.partition(".")
+    return (number == str(ref.number) and ref.id.startswith(prefix)) or (
+        len(name) > 3 and ref.id.startswith(name)
+    )
