@@ -113,10 +113,12 @@ class Bucket:
             self._replica.fetcher.expect_file(names.join(self.path, directory, file), _LIMITS[file])
 
     def expect_logs(self, directories: Collection[str]) -> None:
+        if self._wants_all_logs:
+            return
         if len(directories) >= _WORTH_ALL_LOGS and self.has_all_logs_file():
             self._wants_all_logs = True
             self._replica.fetcher.expect_file(self.logs_path, limits.BUCKET_LOGS_BYTES)
-        elif not self._wants_all_logs:
+        else:
             for directory in directories:
                 self.expect_log(directory)
 
