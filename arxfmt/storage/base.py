@@ -87,6 +87,10 @@ class Storage(ABC):
     def remove_directory(self, path: str) -> None:
         """Delete a directory and all in it. It may be missing."""
 
+    def mode(self, path: str) -> int | None:
+        """Return the permission bits, where the host tells them."""
+        return None
+
     @abstractmethod
     def close(self) -> None:
         """End all connections."""

@@ -14,9 +14,9 @@ from arxfmt.storage import failures, ftp_listing, tls
 from arxfmt.storage.base import CHUNK, Item
 from arxfmt.storage.credentials import Credentials
 from arxfmt.storage.ftp_connection import NOT_IMPLEMENTED, REFUSALS, FtpConnection, decode
+from arxfmt.storage.ftp_permissions import FtpPermissions
 from arxfmt.storage.ftp_pool import FtpPool
 from arxfmt.storage.host import LONGEST_LISTING, HostFileSystem, Upload
-from arxfmt.storage.permissions import Modes
 from arxfmt.storage.urls import Address
 
 # These rename with the system call, which never merges two directories.
@@ -46,9 +46,9 @@ class FtpFileSystem(HostFileSystem):
             self.parallelism,
         )
         self._root = None if (address.path + "/").startswith("/~/") else address.path or "/"
-        self._has_mlsd = self._has_chmod = True
+        self._has_mlsd = True
         self._lists_hidden: bool | None = None
-        self._modes: Modes | None = None
+        self._permissions = FtpPermissions()
 
     def items(self, path: str) -> list[Item]:
         with self._session(path) as (connection, full):
@@ -90,7 +90,7 @@ class FtpFileSystem(HostFileSystem):
         with self._session(path, writing=True) as (connection, full):
             if create_parents:
                 self._make_with_parents(connection, full)
-                self._modes = None
+                self._permissions = FtpPermissions()
             elif self._make(connection, full):
                 self._share(connection, full, is_directory=True)
 
@@ -127,6 +127,10 @@ class FtpFileSystem(HostFileSystem):
         with self._session(path, writing=True) as (connection, full):
             if not connection.attempt(f"RMD {full}"):
                 self._remove_tree(connection, full)
+
+    def mode(self, path: str) -> int | None:
+        with self._session(path) as (connection, full):
+            return self._permissions.mode(connection, full)
 
     def close(self) -> None:
         self._pool.close()
@@ -210,7 +214,7 @@ class FtpFileSystem(HostFileSystem):
             return
         self._make_with_parents(connection, posixpath.dirname(full))
         if self._make(connection, full):
-            connection.attempt(f"SITE CHMOD {(_mode(connection, full) or 0) | 0o755:o} {full}")
+            self._permissions.open_up(connection, full)
 
     def _rename(self, connection: FtpConnection, source: str, destination: str) -> None:
         try:
@@ -235,16 +239,7 @@ class FtpFileSystem(HostFileSystem):
             _remove(connection, full, is_directory=True)
 
     def _share(self, connection: FtpConnection, full: str, *, is_directory: bool) -> None:
-        """Undo the server's umask, which by default hides files from the web server."""
-        if not self._has_chmod:
-            return
-        self._modes = self._modes or Modes.below(_mode(connection, self._full(connection, "")) or 0, None)
-        try:
-            connection.voidcmd(
-                f"SITE CHMOD {self._modes.directory if is_directory else self._modes.file:o} {full}"
-            )
-        except ftplib.error_perm as error:
-            self._has_chmod = str(error)[:3] not in NOT_IMPLEMENTED
+        self._permissions.share(connection, self._full(connection, ""), full, is_directory=is_directory)
 
 
 def _explain(reply: str, where: str, writing: bool) -> StorageError:
@@ -283,21 +278,3 @@ def _remove(connection: FtpConnection, full: str, *, is_directory: bool) -> None
     except ftplib.error_perm:
         if _exists(connection, full, is_directory):
             raise
-
-
-def _mode(connection: FtpConnection, full: str) -> int | None:
-    """Find a directory's mode without a data connection, where the server has a way."""
-    for command, name, parse in (
-        (f"STAT -a {full}", ".", ftp_listing.parse_line),
-        (f"STAT {posixpath.dirname(full)}", posixpath.basename(full), ftp_listing.parse_line),
-        (f"MLST {full}", None, ftp_listing.parse_facts),
-    ):
-        with suppress(ftplib.error_temp):
-            if command.startswith("MLST"):
-                connection.attempt("OPTS MLST type;size;modify;unix.mode;")
-            for line in (connection.attempt(command) or "").split("\n")[1:-1]:
-                with suppress(ValueError):
-                    entry = parse(re.sub(r"^2\d\d-", "", line))
-                    if name in (None, entry.item.name):
-                        return entry.mode
-    return None

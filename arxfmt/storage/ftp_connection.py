@@ -21,6 +21,7 @@ class FtpConnection(ftplib.FTP):
     """ftplib's FTP_TLS checks no certificate unless told to, reuses no session and has no implicit mode."""
 
     sock: socket.socket
+    tells_modes = False  # whether MLST was asked to include them
 
     def __init__(self, address: Address, timeout: float, context: ssl.SSLContext | None) -> None:
         # Latin-1 passes any bytes through; `putline` and `decode` turn them from and into UTF-8.

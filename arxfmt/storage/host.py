@@ -70,6 +70,9 @@ class HostFileSystem(AbstractFileSystem):  # type: ignore[misc]
     def close(self) -> None:
         raise NotImplementedError
 
+    def mode(self, path: str) -> int | None:
+        return None
+
     def find_item(self, path: str) -> Item | None:
         """Unlike fsspec's `exists`, never take a failure for absence."""
         parent, _, name = path.rpartition("/")

@@ -214,8 +214,12 @@ def status_failure(response: requests.Response, where: str, *, writing: bool = F
         return AuthenticationError(
             f"{where}: {asker} wants credentials ({detail})", "Put them in that host's own URL."
         )
-    if status == 403 or (writing and status in (405, 501)):
-        return failures.denied(where, detail, writing=writing)
+    if writing and status in (403, 405, 501):
+        return failures.denied(where, detail, writing=True)
+    if status == 403:
+        return AuthenticationError(
+            f"you may not read {where} ({detail})", "Check the account, and the permissions on the host."
+        )
     if status == 413:
         return StorageError(
             f"{where} is larger than the host accepts ({detail})",

@@ -123,6 +123,10 @@ class LocalStorage(Storage):
         with self._operation("rmtree", path, writing=True) as full:
             _remove_tree(full)
 
+    def mode(self, path: str) -> int | None:
+        with self._operation("stat", path) as full:
+            return None if os.name == "nt" else stat.S_IMODE(os.stat(full).st_mode)
+
     def close(self) -> None:
         """There is nothing to close."""
 

@@ -102,6 +102,9 @@ class RemoteStorage(Storage):
         with suppress(MissingFileError):
             self._retry("rmtree", path, lambda: self.filesystem.remove_tree(path))
 
+    def mode(self, path: str) -> int | None:
+        return self._retry("stat", path, lambda: self.filesystem.mode(path))
+
     def close(self) -> None:
         """Also stops what other threads are doing, so that Ctrl-C need not wait for a large transfer."""
         self._closed.set()

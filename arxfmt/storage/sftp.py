@@ -3,7 +3,6 @@
 import posixpath
 import stat
 import threading
-from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -15,13 +14,12 @@ from arxfmt.errors import (
     AuthenticationError,
     MissingFileError,
     StorageError,
-    UnreachableError,
     UntrustedError,
 )
 from arxfmt.storage import failures
 from arxfmt.storage.base import Item
 from arxfmt.storage.credentials import Credentials
-from arxfmt.storage.host import LONGEST_LISTING, HostFileSystem, Upload
+from arxfmt.storage.host import HostFileSystem, Upload
 from arxfmt.storage.permissions import Modes
 from arxfmt.storage.sftp_channel import (
     Reply,
@@ -29,23 +27,27 @@ from arxfmt.storage.sftp_channel import (
     StatusError,
     group_attributes,
     mode_attributes,
-    offset,
     read_attributes,
+)
+from arxfmt.storage.sftp_transfers import (
+    NO_ATTRIBUTES,
+    WINDOW,
+    opened,
+    read_blocks,
+    read_entries,
+    syncing_parent,
+    write_blocks,
 )
 from arxfmt.storage.ssh import SshRoute
 from arxfmt.storage.urls import Address
 
-_BLOCK = 32 * 1024 - 512  # with its header, it fits the packet that every server must take
-_BLOCKS_IN_FLIGHT = 64
-_NO_ATTRIBUTES = 0
-_SLOWEST_DISK = 5e6  # bytes a second; sets the patience with fsync
-_FSYNC, _RENAME, _STATVFS = b"fsync@openssh.com", b"posix-rename@openssh.com", b"statvfs@openssh.com"
+_RENAME, _STATVFS = b"posix-rename@openssh.com", b"statvfs@openssh.com"
 
 
 class SftpFileSystem(HostFileSystem):
     protocol = "sftp"
     can_resume_upload = True
-    upload_window = _BLOCK * _BLOCKS_IN_FLIGHT
+    upload_window = WINDOW
     parallelism = 16
 
     def __init__(
@@ -64,8 +66,8 @@ class SftpFileSystem(HostFileSystem):
         items: list[Item] = []
         with self._session(path) as channel:
             opening = channel.send(protocol.CMD_OPENDIR, self._full(path))
-            with _handle(channel, opening) as handle:
-                for name, attributes in _entries(channel, handle, self.where(path)):
+            with opened(channel, opening) as handle:
+                for name, attributes in read_entries(channel, handle, self.where(path)):
                     if name not in ("", ".", "..") and "/" not in name:
                         items.append(_item(name, attributes))
         return items
@@ -79,24 +81,24 @@ class SftpFileSystem(HostFileSystem):
     def stream(self, path: str, start: int, limit: int, fresh: bool) -> Generator[bytes, None, None]:
         with self._session(path) as channel:
             opening = channel.send(
-                protocol.CMD_OPEN, self._full(path), protocol.SFTP_FLAG_READ, _NO_ATTRIBUTES
+                protocol.CMD_OPEN, self._full(path), protocol.SFTP_FLAG_READ, NO_ATTRIBUTES
             )
             status = _attributes(channel.send(protocol.CMD_STAT, self._full(path)))
-            with _handle(channel, opening) as handle:
+            with opened(channel, opening) as handle:
                 if stat.S_ISDIR(status.st_mode or 0):
                     raise failures.missing(self.where(path))
-                yield from _read_blocks(channel, handle, start, min(status.st_size or 0, limit))
+                yield from read_blocks(channel, handle, start, min(status.st_size or 0, limit))
 
     def upload(self, path: str, upload: Upload) -> None:
         flags = protocol.SFTP_FLAG_WRITE | protocol.SFTP_FLAG_CREATE
         flags |= 0 if upload.start else protocol.SFTP_FLAG_TRUNC
         with self._session(path, writing=True) as channel:
             handle = (
-                channel.send(protocol.CMD_OPEN, self._full(path), flags, _NO_ATTRIBUTES).get().get_binary()
+                channel.send(protocol.CMD_OPEN, self._full(path), flags, NO_ATTRIBUTES).get().get_binary()
             )
             try:
                 self._share(channel, protocol.CMD_FSETSTAT, handle, is_directory=False)
-                _write_blocks(channel, handle, upload)
+                write_blocks(channel, handle, upload)
             except StatusError as error:
                 if error.code != protocol.SFTP_FAILURE:
                     raise
@@ -112,7 +114,7 @@ class SftpFileSystem(HostFileSystem):
                 _make_with_parents(channel, full)
                 self._root_status = channel.send(protocol.CMD_STAT, self._root)
                 return
-            making = channel.send(protocol.CMD_MKDIR, full, _NO_ATTRIBUTES)
+            making = channel.send(protocol.CMD_MKDIR, full, NO_ATTRIBUTES)
             self._share(channel, protocol.CMD_SETSTAT, full, is_directory=True)
             _made(making, channel.send(protocol.CMD_STAT, full))
 
@@ -123,7 +125,7 @@ class SftpFileSystem(HostFileSystem):
             if not channel.is_openssh and self.find_item(destination):
                 raise failures.taken(self.where(destination))
             try:
-                with _syncing_parent(channel, new):
+                with syncing_parent(channel, new):
                     channel.send(protocol.CMD_RENAME, old, new).get()
             except StatusError:
                 if self.find_item(destination):
@@ -171,6 +173,11 @@ class SftpFileSystem(HostFileSystem):
                 with suppress(MissingFileError), self._session(path, writing=True):
                     removal.get()
             channel.send(protocol.CMD_RMDIR, self._full(path)).get()
+
+    def mode(self, path: str) -> int | None:
+        with self._session(path) as channel:
+            mode = read_attributes(channel.send(protocol.CMD_STAT, self._full(path)).get()).st_mode
+        return stat.S_IMODE(mode) if mode else None
 
     def close(self) -> None:
         if self._channel:
@@ -249,111 +256,6 @@ def _attributes(reply: Reply) -> paramiko.SFTPAttributes:
     return read_attributes(message) if message else paramiko.SFTPAttributes()
 
 
-@contextmanager
-def _handle(channel: SftpChannel, opening: Reply) -> Iterator[bytes]:
-    handle = opening.get().get_binary()
-    try:
-        yield handle
-    finally:
-        with suppress(UnreachableError):
-            channel.send(protocol.CMD_CLOSE, handle)
-
-
-@contextmanager
-def _syncing_parent(channel: SftpChannel, path: str) -> Iterator[None]:
-    """Make a rename durable. OpenSSH works in order, so the next reply from it shows that this is done."""
-    if not channel.is_openssh or _FSYNC not in channel.extensions:
-        yield
-        return
-    opening = channel.send(
-        protocol.CMD_OPEN, posixpath.dirname(path), protocol.SFTP_FLAG_READ, _NO_ATTRIBUTES
-    )
-    try:
-        yield
-    finally:
-        with suppress(StatusError, UnreachableError), _handle(channel, opening) as handle:
-            channel.send(protocol.CMD_EXTENDED, _FSYNC, handle)
-
-
-def _until_end(reply: Reply) -> paramiko.Message | None:
-    try:
-        return reply.get()
-    except StatusError as error:
-        if error.code != protocol.SFTP_EOF:
-            raise
-        return None
-
-
-def _entries(
-    channel: SftpChannel, handle: bytes, where: str
-) -> Iterator[tuple[str, paramiko.SFTPAttributes]]:
-    # Servers send about a hundred names at a time, so five requests list a full bucket.
-    replies = deque(channel.send(protocol.CMD_READDIR, handle) for _ in range(5))
-    size = 0
-    while message := _until_end(replies.popleft()):
-        size += len(message.asbytes()) + 1024
-        if size > LONGEST_LISTING:
-            raise failures.too_long(where, LONGEST_LISTING)
-        for _ in range(min(message.get_int(), len(message.asbytes()) // 12)):
-            name, _long_name = message.get_binary(), message.get_binary()
-            yield name.decode("utf-8", "surrogateescape"), read_attributes(message)
-        if not replies:
-            replies.extend(channel.send(protocol.CMD_READDIR, handle) for _ in range(16))
-
-
-def _read_blocks(channel: SftpChannel, handle: bytes, position: int, size: int) -> Iterator[bytes]:
-    """Read up to the end of the file. `size` only plans the reads: the file may have been replaced since."""
-    asked: deque[tuple[int, Reply]] = deque()
-    ahead = position
-    while True:
-        while len(asked) < _BLOCKS_IN_FLIGHT and (ahead <= size or not asked):
-            length = min(_BLOCK, size - ahead) if ahead < size else _BLOCK
-            asked.append((length, channel.send(protocol.CMD_READ, handle, offset(ahead), length)))
-            ahead += length
-        length, reply = asked.popleft()
-        message = _until_end(reply)
-        block = message.get_binary()[:length] if message else b""
-        if not block:
-            return
-        yield block
-        position += len(block)
-        if len(block) < length:
-            asked.appendleft(
-                (
-                    length - len(block),
-                    channel.send(protocol.CMD_READ, handle, offset(position), length - len(block)),
-                )
-            )
-        elif position > size:
-            size = 2 * position
-
-
-def _write_blocks(channel: SftpChannel, handle: bytes, upload: Upload) -> None:
-    unanswered: deque[Reply] = deque()
-    syncing = None
-    try:
-        position = upload.start
-        while block := upload.file.read(_BLOCK):
-            if len(unanswered) == _BLOCKS_IN_FLIGHT:
-                unanswered.popleft().get()
-            unanswered.append(channel.send(protocol.CMD_WRITE, handle, offset(position), block))
-            position += len(block)
-            upload.on_sent()
-        if _FSYNC in channel.extensions:
-            syncing = channel.send(protocol.CMD_EXTENDED, _FSYNC, handle)
-    finally:
-        closing = channel.send(protocol.CMD_CLOSE, handle)
-    for reply in unanswered:
-        reply.get()
-    try:
-        if syncing:
-            syncing.get(upload.size / _SLOWEST_DISK)
-    except StatusError as error:
-        if error.code == protocol.SFTP_FAILURE:  # the others say that this host does not let us sync
-            raise
-    closing.get(upload.size / _SLOWEST_DISK)
-
-
 def _made(making: Reply, status: Reply) -> bool:
     """Return whether the directory is new; raise unless it is there."""
     is_directory = stat.S_ISDIR(_attributes(status).st_mode or 0)
@@ -369,7 +271,7 @@ def _made(making: Reply, status: Reply) -> bool:
 def _make_with_parents(channel: SftpChannel, path: str) -> None:
     def make() -> None:
         if _made(
-            channel.send(protocol.CMD_MKDIR, path, _NO_ATTRIBUTES), channel.send(protocol.CMD_STAT, path)
+            channel.send(protocol.CMD_MKDIR, path, NO_ATTRIBUTES), channel.send(protocol.CMD_STAT, path)
         ):
             mode = _attributes(channel.send(protocol.CMD_STAT, path)).st_mode or 0
             if mode & 0o755 != 0o755:

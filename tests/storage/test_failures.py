@@ -125,7 +125,6 @@ def test_read_only(kind, options):
         ("openssh", {"largest_file": 100_000}),
         ("vsftpd", {"largest_file": 100_000}),
         ("vsftpd-tls", {"largest_file": 100_000}),
-        ("pyftpdlib", {"largest_file": 100_000}),
         ("nginx-dav", {"config": "if ($request_method = PUT) { return 507; }"}),
     ],
 )

@@ -116,7 +116,7 @@ def odd_host():
 @pytest.mark.parametrize(
     ("path", "kind"),
     [
-        ("forbidden", errors.StorageError),
+        ("forbidden", errors.AuthenticationError),
         ("circle", errors.StorageError),
         ("broken", errors.UnreachableError),
         ("page", errors.MissingFileError),
