@@ -18,7 +18,7 @@ def viewer_files(location: str = "") -> dict[str, bytes]:
 
     items = (files(__name__) / "assets").iterdir()
     assets = {item.name: item.read_text("ascii") for item in items if not item.name.startswith(".")}
-    # The scripts share one scope. These two define what others use while loading, and main.js starts the page.
+    # The scripts share one scope. Others use the first two while loading, and main.js starts the page.
     first, last = ["bytes.js", "host.js"], ["main.js"]
     middle = sorted(name for name in assets if name.endswith(".js") and name not in first + last)
     script = "\n".join(['"use strict";', *(assets[name] for name in first + middle + last)]).encode()
@@ -29,3 +29,8 @@ def viewer_files(location: str = "") -> dict[str, bytes]:
         location=escape(location),
     )
     return {PAGE: page.encode("ascii", "xmlcharrefreplace"), SCRIPT: script}
+
+
+def is_viewer_page(page: bytes) -> bool:
+    """Whether some version of arx wrote this index.html."""
+    return b'<meta name="generator" content="arx">' in page

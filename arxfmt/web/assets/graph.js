@@ -7,7 +7,8 @@ const LANE_COLOURS = 6;
 class Graph {
   #lanes = [];
 
-  row({ id, parents }) {
+  row(log) {
+    const [id, parents] = [shortId(log), log.parents.map(shortId)];
     const above = [...this.#lanes];
     const own = above.includes(id) ? above.indexOf(id) : this.#freeLane();
     this.#lanes = above.map((awaited) => (awaited === id ? null : awaited));
@@ -18,9 +19,9 @@ class Graph {
       return awaited && stroke(lane, awaited === id ? curve(lane, own, 0) : `M${x(lane)} 0V20`);
     });
     for (const [at, parent] of parents.entries()) {
-      const taken = this.#lanes.indexOf(parent.id);
+      const taken = this.#lanes.indexOf(parent);
       const lane = at === 0 ? own : taken >= 0 ? taken : this.#freeLane();
-      this.#lanes[lane] = parent.id;
+      this.#lanes[lane] = parent;
       strokes.push(stroke(lane, curve(own, lane, 10)));
     }
     const width = Math.min(Math.max(this.#lanes.length, own + 1, 3), MOST_LANES) * LANE_WIDTH;

@@ -10,17 +10,14 @@ class Lineage {
     this.branch = branch;
   }
 
-  async *#nearBranches() {
+  async *#allBranches() {
+    const { repository, lenders } = this.branch;
     yield this.branch;
-    for (const name of this.branch.lenders) {
-      const lender = await this.branch.repository.branch(name);
+    for (const name of lenders) {
+      const lender = await repository.branch(name);
       if (lender) yield lender;
     }
-  }
-
-  async *#allBranches() {
-    yield* this.#nearBranches();
-    yield* this.branch.repository.root.walk({ failed: nullOn(Damaged) });
+    yield* repository.root.walk({ failed: nullOn(Damaged) });
   }
 
   // The first bucket that holds revisions with this number and start of an id, and their directories.
@@ -80,11 +77,12 @@ class Lineage {
 
   // The log with the author, date and message that stand, which may be an amendment's.
   async described(log) {
-    const marks = [];
-    for await (const branch of this.#nearBranches()) {
-      const bucket = await branch.bucket(log.number).catch(nullOn(Damaged));
-      marks.push(...(bucket?.logMarks.filter((mark) => log.id.startsWith(mark.id)) ?? []));
-    }
+    const own = await this.branch.bucket(log.number).catch(nullOn(Damaged));
+    const isOwn = this.branch.holders.get(log.directory) === this.branch.name;
+    const holding = isOwn ? null : await this.locate(log.number, log.id).catch(nullOn(Problem));
+    const marks = [...new Set([own, holding?.bucket])]
+      .flatMap((bucket) => bucket?.logMarks ?? [])
+      .filter((mark) => log.id.startsWith(mark.id));
     const latest = marks.sort((left, right) => right.count - left.count).slice(0, 16);
     const others = await Promise.all(latest.map((mark) => this.#markedLog(mark)));
     const valid = others.filter((other) => other?.id === log.id);
@@ -103,39 +101,47 @@ class Lineage {
     return remembered(this.#marks, path, read).catch(nullOn(Missing)).catch(nullOn(Damaged));
   }
 
-  // The starts and their ancestors, children first. One that is not here comes as its number and id alone.
+  // Where a revision's log has not arrived, the name of its directory still gives its main parent.
+  async #listedParent({ number, id }) {
+    const head = this.branch.heads.find((one) => one.id.startsWith(id));
+    const directory = head?.directory ?? (await this.locate(number, id).catch(nullOn(Missing)))?.directories[0];
+    return directory && number > 0 ? { number: number - 1, id: directory.slice(15) } : null;
+  }
+
+  // The starts and their ancestors, children first. One that is not here comes with `isAbsent`.
   async *ancestry(starts) {
-    const waiting = starts.map(({ number, id }) => ({ number, id }));
-    const seen = new Set(waiting.map(({ id }) => id));
+    const waiting = [...starts];
+    const seen = new Set(starts.map(shortId));
     while (waiting.length) {
       const next = waiting.sort(newestFirst).shift();
       const log = await this.log(next, { inBulk: true }).catch(nullOn(Missing));
-      for (const parent of log?.parents ?? []) {
-        if (!seen.has(parent.id)) waiting.push(parent);
-        seen.add(parent.id);
+      const parents = log?.parents ?? [await this.#listedParent(next)].filter(Boolean);
+      for (const parent of parents) {
+        if (!seen.has(shortId(parent))) waiting.push(parent);
+        seen.add(shortId(parent));
       }
-      yield log ?? { ...next, parents: [], changes: [], isAbsent: true };
+      yield log ?? { ...next, parents, changes: [], isAbsent: true };
     }
   }
 
   // `attempt` on the newest head's log. While a copy is under way, it may succeed only on an earlier one.
   async newestComplete(attempt) {
     const [head] = this.branch.heads;
-    let place = head;
     let failure;
-    for (let tries = 0; place && tries < 64; tries++) {
+    for (let [tries, next] = [0, head]; next && tries < 64; tries++, next = await this.#listedParent(next)) {
       try {
-        return { ...(await attempt(await this.logAt(place))), awaited: place === head ? null : head };
+        return { ...(await attempt(await this.log(next))), awaited: next === head ? null : head };
       } catch (error) {
         if (!(error instanceof Missing)) throw error;
         failure ??= error;
       }
-      const number = place.number - 1;
-      const parent = number >= 0 && (await this.locate(number, place.directory.slice(15)).catch(nullOn(Missing)));
-      place = parent && { number, directory: parent.directories[0] };
     }
     throw failure;
   }
+}
+
+function shortId({ id }) {
+  return id.slice(0, 15);
 }
 
 function revisionName({ number, id }, digits = 8) {

@@ -43,15 +43,15 @@ async function* graphRows(view, logs) {
 async function* pathRows(view, logs, path) {
   const names = new Map(); // for each revision still to come, what the file may be called there
   for await (const log of logs) {
-    const own = names.get(log.id) ?? new Set([path]);
+    const own = names.get(shortId(log)) ?? new Set([path]);
     const covers = (changed = "") => [...own].some((name) => changed === name || changed.startsWith(name + "/"));
     const touching = log.changes.filter(([, changed]) => covers(changed));
     const renames = new Map(touching.filter(([action]) => action === "rename").map(([, now, old]) => [now, old]));
-    for (const [at, { id }] of log.parents.entries()) {
+    for (const [at, id] of log.parents.map(shortId).entries()) {
       const earlier = [...own].map((name) => (at === 0 && renames.get(name)) || name);
       names.set(id, new Set([...(names.get(id) ?? []), ...earlier]));
     }
-    names.delete(log.id);
+    names.delete(shortId(log));
     yield touching.length && log.parents.length < 2 ? logRow(view, log) : null;
   }
 }
