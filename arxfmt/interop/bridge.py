@@ -1,0 +1,152 @@
+"""One repository as git sees it: the commit of each revision, and the revision of each commit."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+from ..errors import DamagedError
+from ..format.directory import EMPTY_DIRECTORY
+from ..format.log import Log, Ref
+from ..repository.fetcher import Job
+from ..repository.history import History
+from ..repository.payloads import IN_MEMORY_BYTES, Content, fetch_payload, payload_path, unpack_payload
+from ..repository.rebuild import Rebuilder
+from ..repository.replica import Replica
+from .cache import Cache
+from .git_commits import imported_id, native_rest, restore_commit
+from .git_objects import COMMIT, Commit, object_id
+from .git_trees import GitTrees, Oddities
+
+Found = tuple[History, Log]
+
+
+class Bridge:
+    def __init__(self, replica: Replica, cache: Cache) -> None:
+        self.replica = replica
+        self.cache = cache
+        self.store = cache.store
+        self.trees = GitTrees(cache)
+        # Two replicas may hold different logs of a native revision, so its commit is noted for each location.
+        self._native = cache.facts(f"native {replica.url}")
+        self._imported: dict[str, str] = {}
+        self._revisions = cache.facts("revisions")
+
+    def remember(self, commit_id: str, log: Log) -> None:
+        if imported_id(log):
+            self._imported[log.id] = commit_id
+        else:
+            self._native.keep(log.id, commit_id)
+        self._revisions.keep(commit_id, f"{log.id} {log.number}")
+
+    def recall(self, commit_id: str) -> Ref | None:
+        """The revision that a commit had when last seen, in this repository or another."""
+        words = self._revisions[commit_id].split()
+        return Ref(words[0], int(words[1])) if words else None
+
+    def commit_id(self, history: History, log: Log) -> str:
+        """A native revision's takes its tree and its parents' commits, back to the nearest known ones."""
+        if not self._note(log):
+            unknown = self._unknown_natives(history, log)
+            for _, native in self.with_trees("Converting revisions", [(history, one) for one in unknown]):
+                self.remember(object_id(COMMIT, self.commit(history, native).encode()), native)
+        return self._known(log.id)
+
+    def commit(self, history: History, log: Log) -> Commit:
+        """An imported revision's commit is checked against its id, and with it all its trees and blobs."""
+        parents = [self.parent_id(history, parent) for parent in log.parents]
+        plain = self.plain(history, log)
+        tree = self.trees.tree_id(plain, Oddities.of(log))
+        if not (expected := imported_id(log)):
+            named = self._hides_something(history, log, plain)
+            return Commit(tree, tuple(parents), native_rest(log, named=named))
+        commit = restore_commit(log, tree, parents)
+        if object_id(COMMIT, commit.encode()) != expected:
+            raise DamagedError(
+                f"revision {log.ref} of {history} does not give the git commit {expected} that it names",
+                "Its log, or a parent's, is not the one that was pushed. Fetch from another replica.",
+            )
+        return commit
+
+    def parent_id(self, history: History, parent: Ref) -> str:
+        return self._known(parent.id) or self.commit_id(history, history.log(parent))
+
+    def plain(self, history: History, log: Log) -> str:
+        if not self.store.has_directory(log.tree):
+            Rebuilder(history, self.store).tree(log)
+        return self.trees.plain_of(log)
+
+    def ancestry(
+        self,
+        history: History,
+        start: Ref,
+        is_wanted: Callable[[Ref], bool],
+        is_last: Callable[[Log], bool] = lambda log: False,
+        *,
+        limit: int | None = None,
+    ) -> Iterator[Log]:
+        """Newest first, as far as parents are wanted. They are asked about after their child is yielded."""
+        waiting = {start.id: start} if is_wanted(start) else {}
+        logs = history.walk([start], limit=limit, expect_from=start.number) if waiting else iter(())
+        for log in logs:
+            if waiting.pop(log.id, None):
+                yield log
+                if not is_last(log):
+                    waiting.update((parent.id, parent) for parent in log.parents if is_wanted(parent))
+            if not waiting:
+                return
+        for missing in waiting.values():
+            history.log(missing)  # raises, since git needs the whole line
+
+    def with_trees(self, label: str, revisions: Sequence[Found]) -> Iterator[Found]:
+        """Yield each once its tree is in the store. Give parents first: then each takes one small file."""
+        coming = {log.tree for _, log in revisions}
+        started = ((history, log, self._start_download(history, log, coming)) for history, log in revisions)
+        window = deque(islice(started, 4 * self.replica.storage.parallelism))
+        with self.replica.observer.progress(label, len(revisions), "revisions") as advance:
+            while window:
+                window.extend(islice(started, 1))
+                history, log, download = window.popleft()
+                base = log.chain[-2] if len(log.chain) > 1 else None
+                if download and (base is None or self.store.has_directory(base.tree)):
+                    content, holder = download.result(), history.place(log).bucket.branch
+                    with self.replica.blaming(payload_path(holder, log.payload)):
+                        unpack_payload(content, log.payload, base, self.store)
+                elif not self.store.has_directory(log.tree):
+                    Rebuilder(history, self.store).tree(log)
+                yield history, log
+                advance(1)
+
+    def save(self, heads: Iterable[Log] = ()) -> None:
+        """Keep the trees that the next revisions after these heads may be patches against."""
+        trees = [link.tree for log in heads for link in log.chain if self.store.has_directory(link.tree)]
+        self.cache.save([*trees, *map(self.trees.plain, trees)])
+
+    def _known(self, revision_id: str) -> str:
+        return self._imported.get(revision_id) or self._native[revision_id]
+
+    def _note(self, log: Log) -> bool:
+        if log.id not in self._imported and (commit_id := imported_id(log)):
+            self.remember(commit_id, log)
+        return bool(self._known(log.id))
+
+    def _unknown_natives(self, history: History, start: Log) -> list[Log]:
+        unknown = self.ancestry(history, start.ref, lambda ref: not self._known(ref.id), self._note)
+        return [log for log in unknown if not imported_id(log)][::-1]
+
+    def _hides_something(self, history: History, log: Log, plain: str) -> bool:
+        """Whether the revision changes what git cannot see, so that its commit could be another's too."""
+        before = before_plain = EMPTY_DIRECTORY
+        if log.parents:
+            parent = history.log(log.parents[0])
+            before, before_plain = parent.tree, self.plain(history, parent)
+        return self.trees.carry_over(before, before_plain, plain) != log.tree
+
+    def _start_download(self, history: History, log: Log, coming: set[str]) -> Job[Content] | None:
+        """None where the whole chain is needed, or nothing."""
+        base = log.chain[-2].tree if len(log.chain) > 1 else EMPTY_DIRECTORY
+        has_base = base in coming or self.store.has_directory(base)
+        if not has_base or log.payload.size > IN_MEMORY_BYTES or self.store.has_directory(log.tree):
+            return None
+        work = partial(fetch_payload, history.place(log).bucket.branch, log.payload, self.store)
+        return Job(work) if self.replica.storage.local_root else self.replica.fetcher.start(work)
