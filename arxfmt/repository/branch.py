@@ -4,7 +4,7 @@ import time
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ..errors import DamagedError, IncompleteError, LimitError, UnsupportedFormatError
+from ..errors import DamagedError, LimitError, UnsupportedFormatError
 from ..format import limits, names
 from ..format.listing import BranchListing, decode_full_name
 from ..format.records import sha256
@@ -72,10 +72,7 @@ class Branch:
             self.replica.fetcher.forget_file(self.listing_path)
             if hint := self._decode_listing():
                 return hint
-        raise IncompleteError(
-            f"{self.replica.url_of(self.listing_path)} is missing or damaged",
-            "If a copy is under way, try again. Otherwise the owner runs: arx update-listing URL",
-        )
+        raise self.replica.lost_hint(self.listing_path)
 
     @property
     def stamp(self) -> str:

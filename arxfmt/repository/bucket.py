@@ -10,6 +10,7 @@ from ..format import limits, names
 from ..format.listing import DAMAGED, MAIN, BucketListing, Summary, decode_bucket_logs
 from ..format.log import Log, SideLog, decode_any_log
 from ..format.marks import Mark, MarkName, decode_mark, parse_mark_name, standing_marks
+from ..format.records import sha256
 
 if TYPE_CHECKING:
     from .branch import Branch
@@ -68,7 +69,9 @@ class Bucket:
         if self.start not in self.branch.bucket_starts:
             return frozenset()
         if not self._replica.storage.can_list:
-            return self.hint.names if self.hint else frozenset()
+            if self.hint is None:
+                raise self._replica.lost_hint(self.listing_path)
+            return self.hint.names
         listed = self._replica.fetcher.names(self.path)
         return frozenset(
             name for name in listed if names.is_revision_directory(name) or parse_mark_name(name)
@@ -90,6 +93,16 @@ class Bucket:
     def standing(self) -> dict[str, MarkName]:
         """The keep or drop that holds for each marked revision, by its short id."""
         return standing_marks(self.marks)
+
+    def check_is_current(self) -> None:
+        """Before a revision is called absent: a web cache may serve an older listing than the branch's."""
+        listed = self.branch.hint.buckets.get(self.start) if self.branch.hint else None
+        if (
+            listed
+            and not self._replica.storage.can_list
+            and sha256(self.listing_bytes) != listed.listing_hash
+        ):
+            raise self._replica.lost_hint(self.listing_path)
 
     def has_all_logs_file(self) -> bool:
         if self._replica.storage.can_list:

@@ -57,7 +57,7 @@ def commit_tree(
         build_on=next(iter(held.values()), None),
         snapshot=not held,
     )
-    if held and not brought:
+    if not brought:
         for parent in set(refs) - held.keys():
             history.find(parent)  # so that the listing can name the branch that lends it
     try:

@@ -92,7 +92,7 @@ def draft_revision(
     else:
         kept, file, archive = (), names.SNAPSHOT, encode_snapshot(tree)
         size = _measure(tree, tree.walk()) if parents else size
-    content, payload = _pack(
+    content, payload = pack_payload(
         archive, store, Payload(ref.number, directory, file, 0, "", 0, tree.hash, size.bytes)
     )
 
@@ -133,7 +133,7 @@ def _draft_side(log: Log, parent: Log, tree: Tree, store: Store) -> RevisionDire
     except PatchTooLargeError:
         return bare
     blank = log.payload._replace(directory=bare.name, file=names.PATCH)
-    content, payload = _pack(plan.encode(parent.number, parent.directory), store, blank)
+    content, payload = pack_payload(plan.encode(parent.number, parent.directory), store, blank)
     if payload.size > limits.SIDE_PATCH_BYTES:
         return bare
     side = SideLog(log.ref, parent.id, log.directory, payload)
@@ -180,7 +180,7 @@ def _list_changes(before: Tree, after: Tree) -> list[PathChange]:
     return listed
 
 
-def _pack(archive: Iterable[bytes], store: Store, blank: Payload) -> tuple[Content, Payload]:
+def pack_payload(archive: Iterable[bytes], store: Store, blank: Payload) -> tuple[Content, Payload]:
     """Compress into memory, or when large into the store's spool, and fill in the sizes and hash."""
     unpacked = 0
     hasher = hashlib.sha256()

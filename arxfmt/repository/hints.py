@@ -1,6 +1,7 @@
 """Bringing `listing`, `index` and `logs.gz` into line with the directories."""
 
 from collections.abc import Collection
+from contextlib import suppress
 
 from ..errors import DamagedError, MissingFileError, StorageError
 from ..format import limits, names
@@ -99,6 +100,8 @@ class _Plan:
         sub_branches = self._sub_branches(branch, below)
         heads = history.survey(thorough=self._thorough)
         buckets = self._buckets(branch)
+        if self._reread or branch.hint is None:
+            _discover_lenders(history)
         extras = self._replica.trust.listing_fields(branch, thorough=self._thorough)
         digest = None
         if buckets or sub_branches or extras or not branch.name or branch.hint:
@@ -207,6 +210,19 @@ def _is_sound(bucket: Bucket, listed: BucketHint) -> bool:
     data = bucket.listing_bytes
     promises_logs_file = f"\nderived {names.BUCKET_LOGS}\n".encode() in data
     return sha256(data) == listed.listing_hash and (bucket.has_all_logs_file() or not promises_logs_file)
+
+
+def _discover_lenders(history: History) -> None:
+    """Look up each parent that the branch does not hold, so that the history notes who does."""
+    buckets = history.branch.buckets()
+    held = {names.NO_PARENT}.union(*(bucket.directories for bucket in buckets))
+    for bucket in buckets:
+        for short, directories in bucket.directories.items():
+            if not held.issuperset(name[names.SHORT_ID :] for name in directories):
+                with suppress(DamagedError):
+                    found = bucket.main_log(short)
+                    for parent in found[1].parents if found else ():
+                        history.find_unchecked(parent)
 
 
 def _lender(branch: Branch, holder: Branch) -> str | None:

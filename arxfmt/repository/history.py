@@ -202,6 +202,8 @@ class History:
             edges = (name for short, bucket in found.items() for name in bucket.directories[short])
             if any(name.endswith(older.short) for name in edges):
                 return True
+        for bucket in self.branch.buckets(older.number, newer.number):
+            bucket.check_is_current()
         return False
 
     def _named_by(self, ref: Ref) -> set[str]:
@@ -226,6 +228,7 @@ class History:
                 expected = max(lowest, ref.number - batch + 1)
                 self.expect_ancestors([ref, *(waiting for _, waiting in queue)], None, expected)
             if (log := self.find(ref)) is None:
+                self.branch.bucket(ref.number).check_is_current()
                 if not gaps:
                     self.replica.observer.note(
                         f"the history goes on at revision {ref}, which is not in {self}"

@@ -8,6 +8,7 @@ from typing import Self
 from ..errors import (
     AuthenticationError,
     DamagedError,
+    IncompleteError,
     LimitError,
     NoRepositoryError,
     NotFoundError,
@@ -110,6 +111,12 @@ class Replica:
 
     def url_of(self, path: str) -> str:
         return names.join(self.url.rstrip("/"), path)
+
+    def lost_hint(self, path: str) -> IncompleteError:
+        return IncompleteError(
+            f"{self.url_of(path)} is missing, damaged or out of date",
+            "If a copy is under way, try again. Otherwise the owner runs: arx update-listing URL",
+        )
 
     @contextmanager
     def blaming(self, path: str) -> Iterator[None]:

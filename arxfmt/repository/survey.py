@@ -72,7 +72,8 @@ def survey_heads(branch: Branch, borrow: Borrow, *, thorough: bool = False) -> l
         f"the listing of {branch} is ahead of its files, as when a copy is under way;"
         " using the newest complete revision"
     )
-    return _from_names(branch, branch.buckets(), (), borrow)
+    arrived = [bucket for bucket in branch.buckets() if branch.replica.storage.can_list or bucket.hint]
+    return _from_names(branch, arrived, (), borrow)
 
 
 def hinted_place(branch: Branch, head: HeadHint) -> Place:

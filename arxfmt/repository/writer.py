@@ -84,7 +84,7 @@ class Writer:
         elif not isinstance(error, UnreachableError):
             # Failing here too leaves the directory in pending/, which marks the hints as doubtful.
             with suppress(ArxError):
-                if self._may_have_written:
+                if self._may_have_written or self.thorough or self.reread:
                     self.publish()
                 self.workspace.close()
         self.replica.refresh(keep_logs=True)

@@ -181,7 +181,7 @@ def test_a_whole_log_over_http_costs_about_a_request_for_each_bucket(url, logs):
 def test_a_lost_listing_over_http_says_how_to_mend_it(repo, url):
     commit(repo, {"a": "1"}, branch="main")
     (repo / "main." / "listing").write_text("<html>")
-    with pytest.raises(IncompleteError, match="listing is missing or damaged") as error:
+    with pytest.raises(IncompleteError, match="listing is missing, damaged") as error:
         heads(url)
     assert "update-listing" in error.value.hint
 
@@ -199,3 +199,14 @@ def test_cleaning_spares_fresh_entries_and_makes_a_slow_writer_fail_cleanly(repo
         commit(repo, {"a": "2"})
     assert heads(repo) == [first]
     assert list((repo / "pending").iterdir()) == []
+
+
+@pytest.mark.parametrize("stale", [True, False])
+def test_a_bad_bucket_listing_over_http_never_cuts_the_history_short(repo, url, stale):
+    commit(repo, {"a": "1"})
+    earlier = (repo / "0" / "listing").read_bytes()
+    head = commit_many(repo, [{"a": "2"}, {"a": "3"}])[-1]
+    (repo / "0" / "listing").write_bytes(earlier if stale else b"")
+    assert files_at(url) == {"a": b"3"}
+    with open_replica(url) as replica, pytest.raises(IncompleteError, match="0/listing"):
+        list(replica.choose_branch(None).walk([head.ref]))
