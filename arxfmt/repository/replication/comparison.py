@@ -1,0 +1,249 @@
+"""Working out what one replica lacks of another's, with every log and mark checked on the way."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from ...errors import IncompleteError
+from ...format import limits, names
+from ...format.listing import MAIN, SIDE, Summary
+from ...format.log import Log, Ref
+from ...format.marks import DESCRIBE, KEEP, MarkName, name_mark, seal
+from ...format.records import sha256
+from ..bucket import Bucket, Place
+from ..history import History
+from ..replica import Replica
+from .cargo import Cargo, Damage, MarkFile, Parcel, Signature, link_ref
+from .holdings import Holdings, believed_buckets, summaries_of
+from .memo import Memo
+
+
+class _Pair(NamedTuple):
+    """A bucket in both replicas, with the hashes of their listings where these can be believed."""
+
+    history: History
+    ours: Bucket
+    theirs: Bucket
+    hashes: tuple[str | None, str | None]
+
+
+class Comparison:
+    """`branches` maps the source's names to the destination's."""
+
+    def __init__(
+        self, source: Replica, destination: Replica, branches: Mapping[str, str], memo: Memo, thorough: bool
+    ) -> None:
+        self.cargo = Cargo()
+        self.damage = Damage()
+        self.is_exact = True  # false if a cache served a bucket's listing of another age than the branch's
+        self._source, self._destination = source, destination
+        self._holdings = Holdings(destination)
+        for name, new_name in branches.items():
+            source.expect(name)
+            destination.expect(new_name)
+        pairs = [pair for both in branches.items() for pair in self._differing_buckets(*both, memo, thorough)]
+        wanted = [(pair, self._wanted_directories(pair)) for pair in pairs]
+        with source.observer.progress("Comparing", len(pairs), "bucket") as advance:
+            for pair, directories in wanted:
+                before = len(self.cargo), len(self.damage.errors)
+                self._compare(pair, directories)
+                if self.is_exact and before == (len(self.cargo), len(self.damage.errors)):
+                    memo.add(*pair.hashes)
+                advance(1)
+        for name, new_name in branches.items():
+            if source.trust.is_signed():
+                self._leave_unvouched(source.history(name), new_name)
+        for name, new_name in branches.items():
+            self._add_borrowed(source.history(name), new_name)
+
+    def _differing_buckets(self, name: str, new_name: str, memo: Memo, thorough: bool) -> list[_Pair]:
+        history, theirs = self._source.history(name), self._destination.branch(new_name)
+        believed = [{} if thorough else believed_buckets(branch) for branch in (history.branch, theirs)]
+        pairs = []
+        for start in history.branch.bucket_starts:
+            hashes = believed[0].get(start), believed[1].get(start)
+            if not memo.covers(*hashes):
+                pairs.append(
+                    pair := _Pair(history, history.branch.bucket(start), theirs.bucket(start), hashes)
+                )
+                pair.ours.expect()
+                if start in theirs.bucket_starts:
+                    pair.theirs.expect()
+        return pairs
+
+    def _wanted_directories(self, pair: _Pair) -> dict[str, Summary]:
+        """Those that the destination lacks, or has with another description or no signature."""
+        held = summaries_of(pair.theirs) if pair.theirs.start in pair.theirs.branch.bucket_starts else {}
+        wanted = {}
+        for name, summary in summaries_of(pair.ours).items():
+            other = held.get(name)
+            if other is None or (other.role == summary.role == MAIN and _says_more(summary, other)):
+                wanted[name] = summary
+        if not self._source.storage.can_list and pair.hashes[0] not in (
+            None,
+            sha256(pair.ours.listing_bytes),
+        ):
+            self.is_exact = False
+        borrowed = self._borrowed_already(pair, wanted) if wanted else {}
+        wanted = {name: summary for name, summary in wanted.items() if name[: names.SHORT_ID] not in borrowed}
+        pair.ours.expect_logs(wanted)
+        return wanted
+
+    def _borrowed_already(self, pair: _Pair, wanted: Mapping[str, Summary]) -> set[str]:
+        """A copy of one branch holds what it borrowed. Sending that back would store it a second time."""
+        history = self._destination.history(pair.theirs.branch.name)
+        hint = history.branch.hint
+        if hint is None or not hint.lenders:
+            return set()
+        lowest = min((summary.number for summary in wanted.values() if summary.role == MAIN), default=None)
+        heads = [head.ref for head in hint.heads if lowest is not None and head.ref.number >= lowest]
+        ancestors = history.ancestors(heads, pair.ours.start) if heads else {}
+        return ancestors.keys() - pair.theirs.directories.keys()
+
+    def _compare(self, pair: _Pair, wanted: Mapping[str, Summary]) -> None:
+        branch = pair.theirs.branch.name
+        held = pair.theirs.summaries() if pair.theirs.entries else {}
+        for directory, summary in sorted(wanted.items(), key=lambda item: item[1].role == SIDE):
+            short = directory[: names.SHORT_ID]
+            if (branch, short) in self.cargo.parcels or short in self.damage.shorts:
+                continue
+            with self.damage.noting(branch, short):
+                log = self._log(pair, directory, summary)
+                if log is None:
+                    continue
+                if directory in held:
+                    self._add_description(pair, log)
+                else:
+                    self.cargo.add(Parcel.of(branch, pair.history, log, sides_only=log.directory in held))
+        self._add_marks(pair.history, pair.ours, branch, pair.ours.marks)
+
+    def _log(self, pair: _Pair, directory: str, summary: Summary) -> Log | None:
+        short = directory[: names.SHORT_ID]
+        if summary.role != MAIN:
+            found = pair.ours.main_log(short)
+            return pair.history.log(found[1].ref) if found else None
+        log = pair.history.find(Ref(short, summary.number))
+        if log is None:
+            raise IncompleteError(
+                f"{self._source.url_of(Place(pair.ours, directory).path(names.LOG))} is missing",
+                "If a copy is under way, try again. Otherwise run 'arx verify' on the source.",
+            )
+        return log
+
+    def _add_description(self, pair: _Pair, log: Log) -> None:
+        """A signature fits only the very bytes that were signed, so any other log travels as a mark."""
+        place, branch = pair.history.place(log), pair.theirs.branch.name
+        data = place.bucket.file(place.directory, names.LOG) or b""
+        signature = signature_of(place)
+        if signature and pair.theirs.file(log.directory, names.LOG) == data:
+            self.cargo.signatures.append(Signature(branch, Place(pair.theirs, log.directory), signature))
+            return
+        file = seal(data, signature)
+        if str(name := name_mark(log, file)) not in pair.theirs.entries:
+            self.cargo.add_mark(MarkFile(branch, log.ref, name, file))
+
+    def _add_marks(self, history: History, bucket: Bucket, branch: str, marks: Iterable[MarkName]) -> None:
+        held = self._destination.branch(branch).bucket(bucket.start).entries
+        wanted = [name for name in marks if str(name) not in held]
+        for name in wanted:
+            self._source.fetcher.expect_file(names.join(bucket.path, str(name)), limits.MARK_BYTES)
+        for name in wanted:
+            with self.damage.noting(branch):
+                if content := history.mark(bucket, name):
+                    self.cargo.add_mark(MarkFile(branch, content.ref, name, bucket.mark_file(name)))
+                else:
+                    path = self._source.url_of(names.join(bucket.path, str(name)))
+                    self._source.observer.warn(f"{path} is not signed by a member, and is not copied")
+
+    def _leave_unvouched(self, history: History, branch: str) -> None:
+        """A signed log may come from another branch, so only what the members' pointers lead to is taken."""
+        vouched = [head.ref for head in history.heads()]
+        if {head.log.ref for head in history.survey()} <= set(vouched):
+            return
+        self.is_exact = False
+        left = {short: parcel for (name, short), parcel in self.cargo.parcels.items() if name == branch}
+        stack = [*vouched, *(mark.ref for mark in self.cargo.marks.values() if mark.branch == branch)]
+        while stack:
+            if parcel := left.pop(stack.pop().short, None):
+                stack += parcel.parents
+        for parcel in left.values():
+            self.cargo.remove(parcel)
+
+    def _add_borrowed(self, history: History, branch: str) -> None:
+        """Copy into the branch what it borrows, unless another branch of the destination can lend that."""
+        own = [parcel for parcel in self.cargo.parcels.values() if parcel.branch == branch]
+        kept = [
+            mark.ref
+            for mark in self.cargo.marks.values()
+            if mark.branch == branch
+            and mark.name.kind == KEEP
+            and history.branch.bucket(mark.ref.number).standing.get(mark.ref.short) == mark.name
+        ]
+        starts = [*kept, *(parent for parcel in own if not parcel.sides_only for parent in parcel.parents)]
+        with self.damage.noting(branch):
+            self._add_ancestors(history, branch, starts, borrowing=True)
+            if self._without_base(branch):
+                # The destination's history has a gap below what it lends, and a patch reaches across that.
+                self._add_ancestors(history, branch, starts, borrowing=False)
+        for parcel in self._without_base(branch):
+            with self.damage.noting(branch, parcel.ref.short):
+                raise IncompleteError(
+                    f"revision {parcel.ref} of {history} builds on {parcel.base}, which is missing",
+                    "Run 'arx verify' on the source.",
+                )
+
+    def _add_ancestors(self, history: History, branch: str, starts: list[Ref], *, borrowing: bool) -> None:
+        def lacking(refs: Iterable[Ref]) -> dict[str, Ref]:
+            return {ref.short: ref for ref in refs if not (borrowing and self._is_there(ref, branch))}
+
+        wanted = lacking(ref for ref in starts if ref.short not in self.damage.shorts)
+        wanted = {short: ref for short, ref in wanted.items() if history.find_unchecked(ref)}
+        if not wanted:
+            return
+        for log in history.walk(wanted.values(), expect_from=max(ref.number for ref in wanted.values())):
+            if wanted.pop(log.ref.short, None):
+                self._add_borrowed_revision(history, branch, log)
+                wanted |= lacking(log.parents)
+            if all(ref.number > log.number for ref in wanted.values()):
+                return
+
+    def _add_borrowed_revision(self, history: History, branch: str, log: Log) -> None:
+        held = self._destination.branch(branch).bucket(log.number).directories
+        if (branch, log.ref.short) not in self.cargo.parcels and log.ref.short not in held:
+            self.cargo.add(Parcel.of(branch, history, log))
+            bucket = history.place(log).bucket
+            logs = [name for name in bucket.marks if (name.short_id, name.kind) == (log.ref.short, DESCRIBE)]
+            self._add_marks(history, bucket, branch, logs)
+
+    def _is_there(self, ref: Ref, branch: str) -> bool:
+        if (branch, ref.short) in self.cargo.parcels:
+            return True
+        if ref.short in self._destination.branch(branch).bucket(ref.number).directories:
+            return True
+        lender = self.cargo.carriers.get(ref.short)
+        lender = self._holdings.holder(ref, branch) if lender is None else lender
+        if lender is not None:
+            self.cargo.note_lender(branch, lender)
+        return lender is not None
+
+    def _without_base(self, branch: str) -> list[Parcel]:
+        hint = self._destination.branch(branch).hint
+        known = {link_ref(link.payload).short for link in hint.chain} if hint else set()
+        known |= self.damage.shorts
+        return [
+            parcel
+            for parcel in self.cargo.parcels.values()
+            if parcel.branch == branch
+            and parcel.base
+            and not parcel.sides_only
+            and parcel.base.short not in known
+            and not self._is_there(parcel.base, branch)
+        ]
+
+
+def signature_of(place: Place) -> bytes | None:
+    signed = place.bucket.branch.replica.trust.is_signed()
+    return place.bucket.file(place.directory, names.SIGNATURE) if signed else None
+
+
+def _says_more(ours: Summary, theirs: Summary) -> bool:
+    return ours.description != theirs.description or (ours.signed and not theirs.signed)

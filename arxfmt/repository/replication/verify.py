@@ -1,0 +1,138 @@
+"""Checking every file of a repository, and rebuilding every revision."""
+
+from contextlib import ExitStack
+
+from ...errors import DamagedError, NoRepositoryError, UnsupportedFormatError
+from ...format import limits, names
+from ...format.readme import FEATURES, TITLE, Settings
+from ...format.records import decode_record, has_title
+from ...store import Store
+from .. import trust
+from ..branch import Branch
+from ..replica import Replica
+from .check_branch import check_hints, readable_branches
+from .check_bucket import BucketCheck, content_of, read_afresh
+from .check_payloads import PayloadCheck
+from .findings import MISSING, Findings, Part
+
+
+def verify(replica: Replica, store: Store | None = None) -> Findings:
+    """It reads no cache and no derived file in place of the real one, and changes nothing."""
+    findings = Findings()
+    replica.refresh()
+    replica.expect("")
+    _check_readme(replica, findings)
+    signed = _check_keys(replica, findings)
+    for entry in replica.pending():
+        findings.notes.append((entry.path, "a write is under way or was cut short; see 'arx clean-repo'"))
+    branches = readable_branches(replica, findings)
+    with ExitStack() as stack:
+        _check_revisions(replica, branches, signed, store or stack.enter_context(Store()), findings)
+    if not replica.settings.write_once:
+        check_hints(branches, findings)
+    findings.branches = sum(
+        any(bucket.entries for bucket in one.buckets()) for one in branches if _is_seen(one, findings)
+    )
+    if signed and not findings.problems:
+        _check_heads(branches, findings)
+    _check_viewer(replica, findings)
+    return findings
+
+
+def _is_seen(branch: Branch, findings: Findings) -> bool:
+    return branch.replica.storage.can_list or not any(
+        findings.has(one.listing_path) for one in branch.buckets()
+    )
+
+
+def _check_revisions(
+    replica: Replica, branches: list[Branch], signed: bool | None, store: Store, findings: Findings
+) -> None:
+    levels: dict[int, list[BucketCheck]] = {}
+    for branch in branches:
+        for bucket in branch.buckets():
+            levels.setdefault(bucket.start, []).append(BucketCheck(bucket, findings, signed))
+    payloads = PayloadCheck(store, findings)
+    payloads.is_blind = not replica.storage.can_list and bool(findings.of(Part.HINT))
+    total = sum(
+        len(check.bucket.directories) for checks in levels.values() for check in checks if check.bucket.hint
+    )
+    with replica.observer.progress("Verifying", total or None, "revision") as advance:
+        for start in sorted(levels):
+            checks = levels.pop(start)
+            payloads.is_blind |= not all([check.run() for check in checks])  # noqa: C419  # each must run
+            payloads.check_level(checks, advance)
+
+
+def _check_readme(replica: Replica, findings: Findings) -> None:
+    """With a damaged one the rest is still checked, under the settings that the directory suggests."""
+    reading = read_afresh(replica, names.README, limits.README_BYTES)
+    try:
+        decode_record(content_of(reading), TITLE, FEATURES)
+        replica.require()
+    except UnsupportedFormatError:
+        raise
+    except DamagedError as error:
+        data = reading if isinstance(reading, bytes) else b""
+        keys = read_afresh(replica, names.KEYS, limits.KEYS_BYTES)
+        root = Branch(replica, "", "")
+        has_keys = isinstance(keys, bytes) and has_title(keys, "keys")
+        if not (has_title(data, TITLE) or root.has_readable_listing() or has_keys):
+            raise NoRepositoryError(
+                f"there is no arx repository at {replica.url}", "Check the address."
+            ) from None
+        findings.add(Part.README, names.README, error)
+        replica.settings = _likely_settings(root, data)
+
+
+def _likely_settings(root: Branch, readme: bytes) -> Settings:
+    if not root.replica.storage.can_list:
+        return Settings()
+    present = {item.name for item in root.items}
+    directories = [
+        item.name for item in root.items if item.is_directory and names.is_branch_directory(item.name)
+    ]
+    no_dots = b"no-dots" in readme or (
+        bool(directories) and not any(name.endswith(".") for name in directories)
+    )
+    write_once = b"write-once" in readme or present.isdisjoint({names.INDEX, names.LISTING, names.PENDING})
+    return Settings(not no_dots, write_once)
+
+
+def _check_keys(replica: Replica, findings: Findings) -> bool | None:
+    """Return whether the repository is signed, or None if its keys cannot tell."""
+    try:
+        decode_record(content_of(read_afresh(replica, names.KEYS, limits.KEYS_BYTES)), "keys")
+        signed = replica.trust.is_signed()
+    except UnsupportedFormatError:
+        raise
+    except DamagedError as error:
+        findings.add(Part.TRUST, names.KEYS, error)
+        return None
+    try:
+        for path, problem in trust.trust_problems(replica):
+            findings.add(Part.TRUST, path, problem)
+    except DamagedError:
+        if replica.storage.can_list:
+            raise  # on a web host it is a listing that cannot be read, and that is reported in its turn
+    return None if findings.has(names.KEYS) else signed
+
+
+def _check_heads(branches: list[Branch], findings: Findings) -> None:
+    for branch in branches:
+        try:
+            branch.replica.history(branch.name).heads()
+        except DamagedError as error:
+            findings.add(Part.HISTORY, branch.directory or ".", error, branch)
+
+
+def _check_viewer(replica: Replica, findings: Findings) -> None:
+    """People may do without it, or have the one of another version, so this is never damage."""
+    from ...web import viewer_files
+
+    files = viewer_files()
+    readings = {path: read_afresh(replica, path, limits.LISTING_BYTES) for path in files}
+    for path, reading in readings.items():
+        if reading != files[path] and any(found is not None for found in readings.values()):
+            state = MISSING if reading is None else "it is damaged, or of another version"
+            findings.notes.append((path, f"{state}; 'arx web' renews the viewer"))
