@@ -1,13 +1,56 @@
-"""Signatures, membership and what a reader remembers of a location."""
+"""Signatures, membership and what a reader remembers of a location. spec/trust.md has the rules."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .base import Trust
+from .pins import forget_pin
+from .terms import expect_healing, inherit_pin, keep_no_pins, needs_pointers, pin_in_advance, prefer_key
 
 if TYPE_CHECKING:
     from ..replica import Replica
+    from .audit import trust_problems
+    from .copying import copy_pointers, keys_for_copy, lacks_pointers, pointer_files, prepare_copy
+    from .membership import initial_keys
+    from .reshaping import deleting_branches, moving_branch, retire_revisions
 
-__all__ = ["Trust", "open_trust"]
+__all__ = [
+    "Trust",
+    "copy_pointers",
+    "deleting_branches",
+    "expect_healing",
+    "forget_pin",
+    "inherit_pin",
+    "initial_keys",
+    "keep_no_pins",
+    "keys_for_copy",
+    "lacks_pointers",
+    "moving_branch",
+    "needs_pointers",
+    "open_trust",
+    "pin_in_advance",
+    "pointer_files",
+    "prefer_key",
+    "prepare_copy",
+    "retire_revisions",
+    "trust_problems",
+]
+
+# These import the writer, which imports this package; and a reader has no use for them.
+_ON_FIRST_USE = {
+    "audit": ("trust_problems",),
+    "copying": ("copy_pointers", "keys_for_copy", "lacks_pointers", "pointer_files", "prepare_copy"),
+    "membership": ("initial_keys",),
+    "reshaping": ("deleting_branches", "moving_branch", "retire_revisions"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        for module, exported in _ON_FIRST_USE.items():
+            if name in exported:
+                return getattr(import_module(f".{module}", __name__), name)
+        raise AttributeError(name)
 
 
 def open_trust(replica: "Replica") -> Trust:

@@ -1,0 +1,120 @@
+"""Carrying keys and head pointers from one replica to another. It needs no secret key."""
+
+from typing import TYPE_CHECKING
+
+from ...format.readme import NO_KEYS
+from ..branch import Branch
+from ..history import History
+from ..replica import Replica
+from ..writer import Writer
+from .terms import expect_healing, terms_of
+
+if TYPE_CHECKING:
+    from .branch_pointers import PointerFile
+    from .pointer import Pointer
+
+
+def keys_for_copy(source: Replica) -> bytes:
+    """The `keys` to make a new replica with."""
+    keyring = source.trust.keyring()
+    return keyring.encode() if keyring else NO_KEYS
+
+
+def prepare_copy(source: Replica, destination: Replica, *, as_member: bool = False) -> None:
+    """Bring the destination's keys up to the source's, and let it be behind what was seen there.
+
+    Raises for replicas that cannot be combined. With `as_member`, the user signs what the members did not.
+    """
+    expect_healing(destination)
+    if keyring := source.trust.keyring():
+        from .keys_copy import copy_keys
+
+        copy_keys(source, keyring, destination, as_member=as_member)
+
+
+def pointer_files(branch: Branch) -> dict[str, bytes]:
+    """The pointers that a copy of the branch needs, by their names in its directory."""
+    if not branch.replica.trust.is_signed():
+        return {}
+    from .vouching import account_of
+
+    pointers = branch.replica.trust.pointers(branch)
+    basis = account_of(branch.replica.history(branch.name), pointers).basis
+    return {str(one.name): one.file for one in [*basis, *pointers.load(pointers.newest_of_each())]}
+
+
+def lacks_pointers(source: History, destination: History) -> bool:
+    """Whether `copy_pointers` has anything to do."""
+    if not _share_keys(source.replica, destination.replica):
+        return False
+    return bool(_lacking(source, destination)) or _needs_vouching(source, destination, [])
+
+
+def copy_pointers(source: History, writer: Writer) -> None:
+    """Call it after the revisions and marks. A member vouches for the source's heads instead of copying."""
+    from_own = terms_of(source.replica).is_own
+    intent = terms_of(writer.replica).intents.get(writer.branch.name)
+    if intent is None:
+        return
+    from .vouching import state_of, store_pointer
+
+    destination = writer.replica.history(writer.branch.name)
+    shared = _share_keys(source.replica, writer.replica)
+    if shared and not intent.vouches:
+        lacking = _lacking(source, destination)
+        if from_own and _needs_vouching(source, destination, lacking):
+            writer.replica.trust.check_writer()
+            intent.vouches, intent.before = True, lacking
+        for one in lacking:
+            store_pointer(writer, one)
+        intent.has_copied = bool(lacking)
+    if intent.vouches:
+        intent.known += [state_of(source)] if shared and source.name == destination.name else []
+        for head in source.heads():
+            intent.offer(head.ref)
+
+
+def _share_keys(source: Replica, destination: Replica) -> bool:
+    ours, theirs = source.trust.keyring(), destination.trust.keyring()
+    return ours is not None and theirs is not None and ours.identity == theirs.identity
+
+
+def _needs_vouching(source: History, destination: History, copied: "list[PointerFile]") -> bool:
+    """Commits in a tree's own replica have no pointer until they leave it."""
+    if not terms_of(source.replica).is_own or terms_of(destination.replica).is_own:
+        return False
+    from .heads import descends
+    from .vouching import state_of
+
+    there = state_of(destination)
+    named = [*there.heads, *there.turns, *(ref for one in copied for ref in one.pointer.heads)]
+    return any(
+        head.ref not in named and not descends(destination, there.heads, head.ref) for head in source.heads()
+    )
+
+
+def _lacking(source: History, destination: History) -> "list[PointerFile]":
+    """Each member's newest pointer and those that the heads rest on, unless the destination is past them."""
+    from .vouching import account_of, state_of
+
+    source.heads()
+    if source.name != destination.name:
+        return []
+    ours, theirs = (history.replica.trust.pointers(history.branch) for history in (source, destination))
+    basis = {one.name for one in account_of(source, ours).basis}
+    newest = {name.member: name.counter for name in theirs.newest_of_each()}
+    lacking = []
+    for one in ours.load(sorted({*basis, *ours.newest_of_each()} - theirs.stored)):
+        is_older = one.name.counter < newest.get(one.name.member, 0)
+        if is_older and (one.name not in basis or _is_covered(one.pointer, state_of(destination))):
+            continue
+        # A listing may be ahead of its files, and a tree's own replica may have unpulled a head.
+        is_doubtful = one.name in basis or terms_of(source.replica).is_own
+        if not is_doubtful or all(map(source.find_unchecked, one.pointer.heads)):
+            lacking.append(one)
+    return lacking
+
+
+def _is_covered(pointer: "Pointer", state: "Pointer") -> bool:
+    heads = all(ref in state.heads or ref.short in state.past or state.retires(ref) for ref in pointer.heads)
+    return heads and all(turn <= state.turn(ref) for ref, turn in pointer.turns.items())

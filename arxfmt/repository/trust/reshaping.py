@@ -1,0 +1,112 @@
+"""Moving and deleting on purpose, so that readers do not take it for a host's doing."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from ...format import names
+from ...format.heads import find_heads
+from ...format.log import Log, Ref
+from ..replica import Replica
+from ..writer import Writer
+from .branch_pointers import PointerFile
+from .heads import remembered
+from .pointer import Pointer, combine
+from .terms import needs_pointers
+from .vouching import declare, next_pointer, remove_pointers, sign_pointer, state_of, store_pointer
+
+
+@contextmanager
+def moving_branch(replica: Replica, old: str, new: str) -> Iterator[None]:
+    """Wrap the move of a branch. It may be the second try at one."""
+    if not _may_sign_pointers(replica):
+        yield
+        return
+    arrival, endings = _arrival(replica, old, new), _endings(replica, [old])
+    if arrival and replica.branch(old).bucket_starts:
+        # It travels with the directory, so that the branch is valid from the moment of the rename.
+        with Writer(replica, old, as_member=False) as writer:
+            store_pointer(writer, arrival)
+    yield
+    _declare_all(replica, [*([arrival] if arrival else []), *endings])
+
+
+@contextmanager
+def deleting_branches(replica: Replica, branches: Sequence[str]) -> Iterator[None]:
+    """Wrap their removal. Each is left with a pointer that names no head."""
+    endings = _endings(replica, branches) if _may_sign_pointers(replica) else []
+    yield
+    _declare_all(replica, endings)
+
+
+def retire_revisions(writer: Writer, logs: Sequence[Log]) -> None:
+    """Call it before removing their directories. Their parents become heads, where nothing else follows."""
+    replica = writer.replica
+    if not logs or not _may_sign_pointers(replica):
+        return
+    history = replica.history(writer.branch.name)
+    gone = {log.ref for log in logs}
+    heads = [log.ref for log in history.heads() if log.ref not in gone]
+    for parent in sorted({parent for log in logs for parent in log.parents} - gone):
+        if _becomes_head(writer, parent, gone) and parent not in heads:
+            heads.append(parent)
+    if set(heads) != {log.ref for log in history.heads()}:
+        declare(writer, sign_pointer(replica, next_pointer(history, heads)))
+
+
+def _becomes_head(writer: Writer, parent: Ref, gone: set[Ref]) -> bool:
+    shorts = {ref.short for ref in gone}
+    buckets = writer.branch.buckets(parent.number)
+    parents = {
+        short: {name[names.SHORT_ID :] for name in directories}
+        for bucket in buckets
+        for short, directories in bucket.directories.items()
+        if short not in shorts
+    }
+    standing = {
+        short: mark for bucket in buckets for short, mark in bucket.standing.items() if short not in shorts
+    }
+    return parent.short in find_heads(parents, standing).heads
+
+
+def _may_sign_pointers(replica: Replica) -> bool:
+    """False where there are none. It raises for a user who could not sign them."""
+    if needs_pointers(replica):
+        replica.trust.check_writer()
+    return needs_pointers(replica)
+
+
+def _arrival(replica: Replica, old: str, new: str) -> PointerFile | None:
+    source, target = replica.history(old), replica.history(new)
+    if state_of(target).heads:
+        return None
+    if any(entry.concerns(old) for entry in replica.pending()):
+        # A first try may have removed some of the branch, or all of it.
+        keyring = replica.trust.pointers(source.branch).keyring
+        heads = state_of(source).heads or remembered(replica, keyring, old).heads
+    else:
+        heads = tuple(log.ref for log in source.heads())
+    if not heads:
+        return None
+    here, there = next_pointer(source, heads), next_pointer(target, heads)
+    return sign_pointer(replica, combine(there, here)._replace(heads=heads, turns=_turns(there, here)))
+
+
+def _turns(there: Pointer, here: Pointer) -> dict[Ref, int]:
+    """The heads are not retired under the new name, and what the branch had retired stays in its history."""
+    return {**{ref: turn for ref, turn in here.turns.items() if ref not in here.heads}, **there.turns}
+
+
+def _endings(replica: Replica, branches: Sequence[str]) -> list[PointerFile]:
+    """Signed before anything is removed, since gpg may refuse. An earlier ending is carried on."""
+    endings = [next_pointer(replica.history(name), []) for name in branches]
+    return [sign_pointer(replica, ending) for ending in endings if ending.counter > 1]
+
+
+def _declare_all(replica: Replica, signed: Sequence[PointerFile]) -> None:
+    for one in signed:
+        replica.refresh(keep_logs=True)
+        with Writer(replica, one.pointer.branch, as_member=False) as writer:
+            writer.thorough = True
+            pointers = replica.trust.pointers(writer.branch)
+            declare(writer, one)
+            remove_pointers(pointers, [name for name in pointers.stored if name.counter < one.name.counter])
