@@ -41,7 +41,7 @@ def read_text(objects: Objects, digest: str) -> bytes | None:
 def diff_lines(old: Lines, new: Lines, *, anchored: bool = True) -> list[Hunk]:
     """`anchored` matches the lines that are unique first; without it the fewest lines change."""
     matches = matching_lines(old, new)
-    if anchored and len(matches) > 2:
+    if anchored and matches:
         matches = _better(matches, _anchored_matches(old, new), old)
     removed, added = _changed_flags(matches, len(old), len(new))
     _slide(old, removed, added)

@@ -98,11 +98,19 @@ def _apply_together(tree: Tree, patches: Sequence[FilePatch]) -> Tree:
     kept = {directory for result in results for directory in directories_of(result.path)}
     _remove_emptied(editor, {directory for path in removed for directory in directories_of(path)} - kept)
     for path, kind, digest, file_id in sorted(results, key=lambda result: not result.id):
+        if editor.entry(path) and _holds_no_file(editor.finish(), path):
+            editor.remove(path)
         above = (entry for directory in directories_of(path) if (entry := editor.entry(directory)))
         if editor.entry(path) or any(entry.kind != DIRECTORY for entry in above):
             raise _misfit(path, "the patch adds it, and something is in its place already")
         editor.set(path, kind, digest, file_id)
     return editor.finish()
+
+
+def _holds_no_file(tree: Tree, path: bytes) -> bool:
+    """A patch cannot name empty directories, so they are never in its way."""
+    top = tree.get(path)
+    return top is not None and all(node.kind == DIRECTORY for node in (top, *tree.walk(top)))
 
 
 def _misfit(path: bytes, problem: str) -> ConflictError:

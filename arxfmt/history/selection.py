@@ -47,22 +47,26 @@ def described(history: History, logs: Iterable[Log]) -> Iterator[Log]:
 
 
 def path_history(
-    history: History, store: Store, path: bytes, starts: list[Ref], within: list[Log] | None = None
+    history: History, store: Store, path: bytes, within: list[Log] | None = None
 ) -> Iterator[tuple[Log, list[Ref]]]:
-    """The revisions that changed a path under any of its names, each with the nearest earlier ones."""
+    """The revisions that changed a path under any of its names, each with the nearest earlier ones.
+
+    The name is that at the end of the range `within` or, if it is unknown there, at the heads.
+    """
     from .ancestry import Graph
+    from .bases import tips
     from .lineage import Lineage
 
-    steps = Lineage(Graph([history], store)).walk(starts, path)
-    if within is not None:
-        ids, lowest = {log.id for log in within}, min((log.number for log in within), default=0)
-        yield from (
-            step for step in takewhile(lambda step: step[0].number >= lowest, steps) if step[0].id in ids
-        )
-    elif first := next(steps, None):
-        yield first
-        yield from steps
+    lineage = Lineage(Graph([history], store))
+    for starts in (tips(within or []), history.heads()):
+        if any(lineage.last_change(log.ref, path) for log in starts):
+            break
     else:
         raise NotFoundError(
             f"no revision of {history} has {show_path(path)}", "Check the path; 'arx ls' lists the files."
         )
+    steps = lineage.walk((log.ref for log in starts), path)
+    if within is None:
+        return steps
+    ids, lowest = {log.id for log in within}, min((log.number for log in within), default=0)
+    return (step for step in takewhile(lambda step: step[0].number >= lowest, steps) if step[0].id in ids)

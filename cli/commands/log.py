@@ -100,9 +100,7 @@ def _steps(target: Target, args: Namespace, typed: str | None, *, is_filtered: b
     heads = [head.ref for head in history.heads()]
     if path := b"" if typed is None else _committed_path(target, typed):
         within = list(resolve_range(history, span)) if span else None
-        parents = {parent for log in within or () for parent in log.parents}
-        starts = heads if within is None else [log.ref for log in within if log.ref not in parents]
-        return path_history(history, target.store, path, starts, within)
+        return path_history(history, target.store, path, within)
     if is_filtered and args.limit and not span:
         logs = history.walk(heads, expect_from=heads[0].number)
     else:
