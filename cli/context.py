@@ -71,6 +71,7 @@ class Target:
         self.tree = tree
         self.branch = address.branch
         self.revision = address.revision
+        self.is_home = replica is None  # whether the address names no repository, and so means the tree's
         self.is_own_branch = False  # whether it is the branch that the tree is on
         self._stack = stack
         self._write = write

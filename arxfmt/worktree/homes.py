@@ -5,7 +5,15 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..errors import ArxError, DamagedError, StorageError, UnreachableError, UntrustedError
+from ..errors import (
+    ActionNeededError,
+    ArxError,
+    DamagedError,
+    NotFoundError,
+    StorageError,
+    UnreachableError,
+    UntrustedError,
+)
 from ..format.log import Log
 from ..repository.history import History
 from ..repository.rebuild import Rebuilder
@@ -14,7 +22,7 @@ from ..repository.trust import inherit_pin
 from ..storage import open_storage, urls
 from ..store.database import StoreDamagedError
 from .project import ProjectTree
-from .state import EMBEDDED, Source
+from .state import EMBEDDED, OUTBOX, Source
 
 
 def stored_url(root: Path, url: str) -> str:
@@ -43,7 +51,7 @@ def is_embedded(project: ProjectTree) -> bool:
 
 def has_outbox(project: ProjectTree) -> bool:
     """Whether commits wait in `_arx/` for a repository that lies elsewhere."""
-    return not is_embedded(project) and (project.root / EMBEDDED / "README").is_file()
+    return (project.root / OUTBOX / "README").is_file()
 
 
 def open_home(
@@ -64,7 +72,7 @@ def open_first(
     candidates = list(dict.fromkeys(candidates))
     if len(candidates) == 1:
         return open_url(project, candidates[0])
-    errors = []
+    errors: list[ArxError] = []
     for url in candidates:
         with ExitStack() as stack:
             replica = stack.enter_context(open_stand_in(project, url, candidates[0]))
@@ -72,10 +80,11 @@ def open_first(
                 if not (probe and probe(replica)):
                     replica.expect(project.state.branch)
                     replica.require()
-                    replica.history(project.state.branch).survey()
+                    if not replica.history(project.state.branch).survey() and project.state.base:
+                        raise NotFoundError(f"{replica.branch(project.state.branch)} has no revisions")
             except UntrustedError:
                 raise
-            except (StorageError, DamagedError) as error:
+            except (StorageError, DamagedError, NotFoundError) as error:
                 project.observer.warn(error.message)
                 errors.append(error)
                 continue
@@ -83,7 +92,17 @@ def open_first(
                 project.observer.note(f"reading from {replica.url} instead")
             stack.pop_all()
             return replica
+    for url, failure in zip(candidates, errors, strict=True):
+        if isinstance(failure, NotFoundError):  # the branch is new everywhere
+            return open_stand_in(project, url, candidates[0])
     raise errors[0]
+
+
+def check_nothing_waits(project: ProjectTree) -> None:
+    if has_outbox(project):
+        raise ActionNeededError(
+            "this tree has local commits that are not pushed yet", "Run 'arx push' first, or 'arx unpull'."
+        )
 
 
 @contextmanager
@@ -98,7 +117,7 @@ def open_history(project: ProjectTree, replica: Replica | None = None) -> Iterat
     with ExitStack() as stack:
         local = None
         if has_outbox(project):
-            local = stack.enter_context(open_source(project, Source(EMBEDDED, project.state.branch)))
+            local = stack.enter_context(open_source(project, Source(OUTBOX, project.state.branch)))
         try:
             replica = replica or stack.enter_context(open_home(project))
             history = replica.choose_branch(project.state.branch, may_be_new=True)
@@ -119,7 +138,7 @@ def fetch_again(project: ProjectTree, log: Log) -> None:
     state = project.state
     project.observer.note(f"the local store lacks revision {log.ref}, so it is fetched again")
     places = [
-        *[EMBEDDED] * has_outbox(project),
+        *[OUTBOX] * has_outbox(project),
         state.url,
         state.write_url,
         *(url for _, url in state.remotes),

@@ -59,7 +59,7 @@ class Ignorer:
 
     def __init__(self, root: bytes, observer: Observer, repositories: Iterable[bytes] = ()) -> None:
         self._root = root
-        self._observer = observer
+        self.observer = observer
         self._repositories = set(repositories)
         self._rules: dict[bytes, list[_Rule]] = {}
 
@@ -103,7 +103,7 @@ class Ignorer:
         if seen[0] in _NEVER or path in self._repositories or self.is_ignored(path, is_directory):
             return
         if reason := self.refusal(path, seen[1]):
-            self._observer.note(f"leaving out {show_path(path)}: {reason}")
+            self.observer.note(f"leaving out {show_path(path)}: {reason}")
         elif not is_directory:
             yield path, seen
         elif first := next(inside := self.below(path), None):

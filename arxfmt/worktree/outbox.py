@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import OutOfDateError
-from ..format.log import Log, Ref, newest_first
+from ..format.log import Log, Ref, decode_log, newest_first
 from ..repository.branch import Branch
 from ..repository.commit import commit_tree
 from ..repository.draft import Description
@@ -13,8 +13,8 @@ from ..repository.history import History
 from ..repository.rebuild import Rebuilder
 from ..repository.survey import Head
 from ..store import Store
-from .disk import remove_all
-from .state import EMBEDDED
+from .disk import remove_all, write_whole
+from .state import OUTBOX
 
 
 class JoinedHistory(History):
@@ -84,9 +84,19 @@ def send(local: History, home: History, store: Store) -> list[Log]:
     return sent
 
 
+def keep_parent(root: Path, log: Log) -> None:
+    """The log of a revision that stands at home, so that a local commit can be taken back offline."""
+    write_whole(root / OUTBOX / f"arx-parent-{log.ref.short}", [log.encode()])
+
+
+def kept_parent(root: Path, ref: Ref) -> Log | None:
+    path = root / OUTBOX / f"arx-parent-{ref.short}"
+    return decode_log(path.read_bytes()) if path.is_file() else None
+
+
 def discard_outbox(root: Path) -> None:
     """Once all in it is pushed."""
-    gone = root / f"{EMBEDDED}.sent"
+    gone = root / f"{OUTBOX}.sent"
     remove_all(gone)
-    os.rename(root / EMBEDDED, gone)
+    os.rename(root / OUTBOX, gone)
     remove_all(gone)

@@ -71,12 +71,18 @@ def read_parcel(project: "ProjectTree", path: Path) -> Parcel:
 
 
 def keep_for_abort(project: "ProjectTree", tree: Tree) -> str:
-    """Return the parcel's name. Earlier ones are done with, since the state names none."""
-    for old in project.control.glob("before-*.tar"):
-        old.unlink()
+    """Return the parcel's name."""
+    drop_unnamed(project)
     name = f"before-{os.urandom(4).hex()}.tar"
-    write_parcel(project, project.control / name, tree, project.state)
+    write_parcel(project, project.control / name, tree, project.state._replace(abortable=""))
     return name
+
+
+def drop_unnamed(project: "ProjectTree") -> None:
+    """Delete what was kept for aborting something that is over."""
+    for path in project.control.glob("before-*.tar"):
+        if path.name != project.state.abortable:
+            path.unlink()
 
 
 def _read_state(archive: tar.TarReader) -> State:

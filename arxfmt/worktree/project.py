@@ -156,10 +156,12 @@ class ProjectTree:
         """
         from .transition import Transition
 
-        if abortable and not self.state.abortable:
+        if abortable and not (self.state.abortable and self.state.is_unsettled):
             from .parcels import keep_for_abort
 
             state = state._replace(abortable=keep_for_abort(self, before))
+        elif not self.state.is_unsettled:
+            state = state._replace(abortable="")
         state = self._tracking(state, versioned or after)
         self.store.commit()
         trees = [self.view(before), self.view(after, state), self.view(self.tree_of(state.base), state)]
@@ -191,12 +193,12 @@ class ProjectTree:
     def resolve_url(self, url: str) -> str:
         return url if "://" in url else os.path.normpath(self.root / url)
 
-    def ignorer(self) -> "Ignorer":
+    def ignorer(self, *, quiet: bool = False) -> "Ignorer":
         from .ignore import Ignorer, paths_inside
 
         urls = [self.state.url, self.state.write_url, *(remote.url for remote in self.state.remotes)]
         inside = paths_inside(self.root, (self.resolve_url(url) for url in urls if url))
-        return Ignorer(os.fsencode(self.root), self.observer, inside)
+        return Ignorer(os.fsencode(self.root), Observer() if quiet else self.observer, inside)
 
     def check_no_conflicts(self) -> None:
         if conflicts := self.state.conflicts:

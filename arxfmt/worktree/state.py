@@ -23,6 +23,7 @@ from .disk import CONTROL, write_whole
 from .edits import REMOVE, Edit
 
 EMBEDDED = f"{CONTROL}/repository"
+OUTBOX = f"{CONTROL}/outbox"
 _TITLE = "project tree"
 _FORMAT = "1"
 _COPIES = ("state", "state.copy")
@@ -66,6 +67,10 @@ class State(NamedTuple):
     message: str = ""  # suggested for the next commit
     conflicts: tuple[Conflict, ...] = ()
     abortable: str = ""  # the parcel that aborting restores
+
+    @property
+    def is_unsettled(self) -> bool:
+        return bool(self.merges or self.extras or self.message or self.conflicts)
 
     def settled(self) -> "State":
         """With no merge, pick or conflict under way."""

@@ -11,7 +11,7 @@ from ..errors import ConflictError
 from ..format.directory import DIRECTORY, EXECUTABLE, FILE, LINK, Directory, Entry, Objects
 from ..format.paths import join_path, show_path
 from ..format.tree import Tree
-from ..format.tree_diff import compare_paths
+from ..format.tree_diff import compare, compare_paths
 from ..observer import Observer
 from .auditor import Auditor, Creator, collision, on_disk
 from .disk import Abilities, remove_all, sync_directory
@@ -29,6 +29,7 @@ class _Plan:
         self.removals: list[Removal] = []
         self.wanted: list[tuple[bytes, Entry, str]] = []  # with the content that each replaces
         self.obstacles: list[bytes] = []
+        self.leaves_a_link = False
         self._auditor = auditor
         self._objects = objects
         self._going: set[bytes] = set()
@@ -55,6 +56,7 @@ class _Plan:
             return
         for name, child in self._entries(entry).items():
             self._remove(join_path(path, name), child)
+        self.leaves_a_link |= entry.kind == LINK
         self.removals.append(Removal(path, "" if _is_directory(entry) else entry.hash))
         if not _is_directory(entry) or all(
             join_path(path, name) in self._going for name in self._names(path)
@@ -141,6 +143,21 @@ class Transition:
         journal.write(self._control)
         Execution(self._control, self._observer, self._is_known).run(journal)
         self._learn(stager.written, {placement.path for placement in journal.placements})
+        if plan.leaves_a_link:
+            self._move_linked_projects(before, after)
+
+    def _move_linked_projects(self, before: Tree, after: Tree) -> None:
+        """What is laid out in a link's directory is not this tree's, so it can only follow as a whole."""
+        for old, new in compare(before, after):
+            if old and new and old.kind == new.kind == LINK and not after.get(old.path):
+                source, target = self._auditor.locate(old.path), self._auditor.locate(new.path)
+                with suppress(OSError):
+                    if os.listdir(source):
+                        os.rmdir(target)
+                        os.rename(source, target)
+                    parent = old.path
+                    while (parent := parent.rpartition(b"/")[0]) and not after.get(parent):
+                        os.rmdir(self._auditor.locate(parent))
 
     def _stage(self, plan: _Plan, stager: _Stager) -> list[Placement]:
         """Names for one directory share a shelf, so that those which fold together collide there."""

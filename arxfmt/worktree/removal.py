@@ -1,0 +1,102 @@
+"""Taking the newest revisions out of a tree's own history."""
+
+from typing import NamedTuple
+
+from ..errors import ActionNeededError
+from ..format.log import Log
+from ..history.conflicts import Conflict
+from ..repository.history import History
+from ..repository.rebuild import Rebuilder
+from ..repository.replication.removal import delete_revisions
+from ..repository.revisions import resolve_revision
+from .homes import has_outbox, is_embedded, open_source
+from .outbox import discard_outbox, kept_parent, waiting_revisions
+from .project import ProjectTree
+from .reverting import set_aside
+from .state import EMBEDDED, OUTBOX, Source
+from .updating import move_to
+
+
+class Unpulled(NamedTuple):
+    """`aside` numbers the parcel that keeps their changes."""
+
+    revisions: list[Log]
+    conflicts: list[Conflict]
+    aside: int | None
+
+
+def unpull(project: ProjectTree, revision: str | None = None, *, keep: bool = False) -> Unpulled:
+    """Remove a revision, by default the base, and all that follow it. `keep` leaves the files as they are."""
+    state = project.state
+    if not (is_embedded(project) or has_outbox(project)):
+        raise ActionNeededError(
+            "this tree has no history of its own",
+            "To retire a revision of its repository, use 'arx disapprove'.",
+        )
+    if state.is_unsettled or state.forked_from:
+        raise ActionNeededError("a merge or a fork is under way", "Commit it, or take it back, first.")
+    with open_source(project, Source(EMBEDDED if is_embedded(project) else OUTBOX, state.branch)) as history:
+        first = state.base if revision is None and state.base else resolve_revision(history, revision)
+        doomed = _with_descendants(history, first, named=revision is not None)
+        conflicts, aside = _step_back(project, history, doomed, keep)
+        delete_revisions(history.replica, state.branch, [log.ref for log in doomed], hand_over=True)
+        history.replica.refresh()
+        is_empty = not is_embedded(project) and not waiting_revisions(history.replica.history(state.branch))
+    if is_empty:
+        discard_outbox(project.root)
+    return Unpulled(doomed, conflicts, aside)
+
+
+def _with_descendants(history: History, first: Log, *, named: bool) -> list[Log]:
+    """Newest first."""
+    if not history.holds(first.ref):
+        raise ActionNeededError(
+            f"revision {first.ref} is not in the local history of this branch",
+            "'arx log' lists the revisions.",
+        )
+    doomed = {first.id: first}
+    for log in reversed(list(history.walk([head.ref for head in history.heads()], lowest=first.number + 1))):
+        if any(parent.id in doomed for parent in log.parents):
+            doomed[log.id] = log
+    if len(doomed) > 1 and not named:
+        raise ActionNeededError(
+            f"{len(doomed) - 1} more revisions follow this tree's, {first.ref}",
+            f"Run 'arx update' first; or to remove them all, 'arx unpull {first.ref}'.",
+        )
+    return list(doomed.values())[::-1]
+
+
+def _step_back(
+    project: ProjectTree, history: History, doomed: list[Log], keep: bool
+) -> tuple[list[Conflict], int | None]:
+    """Move the tree off what is about to go."""
+    state, by_id = project.state, {log.id: log for log in doomed}
+    is_on_them = state.base is not None and state.base.id in by_id
+    last = state.base if state.base and is_on_them else doomed[0]
+    oldest = last
+    while oldest.parents and oldest.parents[0].id in by_id:
+        oldest = by_id[oldest.parents[0].id]
+    survivor = _parent(project, history, oldest)
+    if survivor and history.find(survivor.ref):
+        Rebuilder(history, project.store).tree(survivor)
+    if keep and is_on_them:
+        project.save(state._replace(base=survivor, stamp=""), project.outline())
+        return [], None
+    changed = Rebuilder(history, project.store).tree(last)
+    aside = set_aside(
+        project, "unpull", changed, state._replace(base=survivor, stamp="", message=last.message)
+    )
+    return move_to(project, history, survivor, None, "unpull") if is_on_them else [], aside.number
+
+
+def _parent(project: ProjectTree, history: History, log: Log) -> Log | None:
+    if not log.parents:
+        return None
+    if found := history.find(log.parents[0]):
+        return found
+    if parent := kept_parent(project.root, log.parents[0]):
+        return parent
+    raise ActionNeededError(
+        f"revision {log.ref} follows one that is not in this tree's history",
+        "'arx switch' to another branch.",
+    )
