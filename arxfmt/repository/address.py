@@ -17,7 +17,10 @@ _BARE_HOST = re.compile(
 
 
 class Address(NamedTuple):
-    """The location is as typed, so it may hold a password. It is empty in ",BRANCH" and "@REVISION"."""
+    """The location is as typed, so it may hold a password. It is empty in ",BRANCH" and "@REVISION".
+
+    A comma with nothing after it names the default branch, "".
+    """
 
     location: str
     branch: str | None = None
@@ -85,7 +88,7 @@ def _is_revision(text: str) -> bool:
 
 def _with_branches(text: str, revision: str | None, start: int) -> list[Address]:
     commas = [at for at in range(len(text) - 1, start - 1, -1) if text[at] == ","]
-    found = [Address(text[:at], text[at + 1 :].rstrip("/") or None, revision) for at in commas]
+    found = [Address(text[:at], text[at + 1 :].rstrip("/"), revision) for at in commas]
     # A comma cannot be part of a host's name.
     in_host = start > 0 and "," in text[start:].removeprefix("://").partition("/")[0]
     return found[-1:] if in_host else [*found, Address(text, None, revision)]

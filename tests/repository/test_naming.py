@@ -35,6 +35,8 @@ def in_utc(monkeypatch):
         ("/nowhere/code@2026-03-14 15:09", ("/nowhere/code", None, "2026-03-14 15:09")),
         ("/nowhere/code,fix@home", ("/nowhere/code", "fix@home", None)),
         (",stable@4.ab", ("", "stable", "4.ab")),
+        (",", ("", "", None)),
+        ("/nowhere/code,@3", ("/nowhere/code", "", "3")),
         (",a,b", ("", "a,b", None)),
         ("@nonsense", ("", None, "nonsense")),
     ],
