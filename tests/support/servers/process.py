@@ -91,6 +91,7 @@ def running(work, command_for, *, unprivileged=False, env=None, largest_file=Non
         quota = f'trap "" XFSZ; ulimit -f {(largest_file or 0) // 512}; exec "$@"'
         command = ["sh", "-c", quota, "sh"] if largest_file else []
         command += map(str, command_for(port))
+        (work / "output.log").touch()
         if unprivileged:
             hand_over(work)
         with open(work / "output.log", "ab") as log:
