@@ -59,8 +59,8 @@ class Picker:
                 "the range starts from several revisions that conflict, so there is no state to go back to",
                 "Back out the merges in it one by one.",
             )
-        picks = standing_picks(wanted) | {log.ref: True for log in wanted}
-        others = [log for log in line if log.ref not in picks]
+        own = {log.ref: True for log in wanted}
+        picks, others = standing_picks(wanted) | own, [log for log in line if log.ref not in own]
         end = self._graph.tree(line[0])
         if reverse:
             return Replay(wanted, end, start, {ref: not picked for ref, picked in picks.items()})

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..format.paths import join_path
-from ..format.tree_diff import Change, compare
+from ..format.tree_diff import Change
 from ..history.patch_parser import FilePatch
 from ..history.patching import apply_patches
 from .project import ProjectTree
+from .status import worth_telling
 
 
 def apply_to_tree(project: ProjectTree, patches: Sequence[FilePatch], *, check: bool = False) -> list[Change]:
@@ -16,7 +17,7 @@ def apply_to_tree(project: ProjectTree, patches: Sequence[FilePatch], *, check: 
     after = apply_patches(before, _from_project_top(project, patches))
     if not check:
         project.transition("apply", before, after, project.state)
-    return compare(before, after)
+    return worth_telling(project.view(before), project.view(after))
 
 
 def _from_project_top(project: ProjectTree, patches: Sequence[FilePatch]) -> Sequence[FilePatch]:

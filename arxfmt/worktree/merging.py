@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..errors import ActionNeededError
 from ..format.log import Log, Ref
 from ..format.tree import Tree
-from ..format.tree_diff import Change, compare
+from ..format.tree_diff import Change
 from ..history.ancestry import Graph
 from ..history.bases import Bases
 from ..history.conflicts import Conflict
@@ -18,6 +18,7 @@ from .edits import without
 from .homes import open_history, open_source, stored_url
 from .project import ProjectTree
 from .state import MergeParent, Source, State
+from .status import worth_telling
 
 WORKING_TREE = "working tree"
 
@@ -120,4 +121,4 @@ def take_in(
     versioned = without(result.tree, (conflict.copy for conflict in conflicts if conflict.copy))
     state = state._replace(conflicts=state.conflicts + conflicts)
     project.transition(operation, before, result.tree, state, versioned=versioned, abortable=abortable)
-    return Outcome(compare(before, versioned), conflicts)
+    return Outcome(worth_telling(project.view(before), project.view(versioned)), conflicts)

@@ -6,10 +6,12 @@ from arxfmt.errors import UsageError
 from arxfmt.worktree.merging import Outcome, head_to_merge, merge, open_graph
 from arxfmt.worktree.project import ProjectTree
 from arxfmt.worktree.resolving import OURS, THEIRS, resolve
+from arxfmt.worktree.reverting import abort
 
-from ..conflict_output import conflicts_json, report_outcome, show_conflicts
+from ..conflict_output import report_outcome
 from ..context import open_target, tree_command
 from ..terminal import Terminal
+from ..tree_output import conflicts_json, show_conflicts
 
 
 def configure_merge(parser: ArgumentParser) -> None:
@@ -54,8 +56,6 @@ def run_merge(args: Namespace, terminal: Terminal, tree: ProjectTree) -> int:
 
 
 def _abort(args: Namespace, terminal: Terminal, tree: ProjectTree) -> int:
-    from arxfmt.worktree.reverting import abort
-
     if args.url:
         raise UsageError("--abort takes no URL", "Run: arx merge --abort")
     if tree.finished != "abort":

@@ -49,11 +49,14 @@ def imported(source, work=None):
 
 
 def _import(source, work):
+    """git reads the same stream as arx does, since a stream drops signatures and so changes commit ids."""
     work.mkdir(parents=True, exist_ok=True)
     git(work, "init", "--bare", "git")
-    git(work / "git", "fetch", "--no-tags", source, "HEAD:refs/heads/main")
-    export = ["git", "-C", work / "git", "fast-export", "--show-original-ids", "--reencode=yes", "main"]
-    with subprocess.Popen(export, stdout=subprocess.PIPE) as stream:
-        command = [sys.executable, "-m", "arx_cli", "fast-import", work / "arx"]
-        subprocess.run(command, stdin=stream.stdout, stdout=sys.stderr, check=True)
+    git(work / "git", "fetch", "--no-tags", source, "+HEAD:refs/heads/main")
+    stream = git(work / "git", "fast-export", "--reencode=yes", "main").stdout
+    for command in (
+        ["git", "-C", work / "git", "fast-import", "--force", "--quiet"],
+        [sys.executable, "-m", "arx_cli", "fast-import", work / "arx"],
+    ):
+        subprocess.run(command, input=stream, stdout=subprocess.DEVNULL, check=True)
     (work / "complete").touch()

@@ -6,7 +6,7 @@ from arxfmt.format.tree import Tree
 from arxfmt.store import Store
 from support.cli import arx
 from support.repos import commit, make_repository
-from support.trees import text
+from support.sample_trees import text
 
 
 @pytest.fixture

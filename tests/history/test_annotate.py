@@ -3,8 +3,8 @@ import pytest
 from support.cli import arx
 from support.repos import commit, commit_many
 from support.rounds import counting_rounds
+from support.sample_trees import text
 from support.servers import serve
-from support.trees import text
 
 
 def origins(*arguments, **options):

@@ -11,8 +11,8 @@ from arxfmt.store import Store
 from support.cli import arx
 from support.repos import commit, commit_many, make_repository, open_replica
 from support.rounds import counting_rounds
+from support.sample_trees import read_files, text
 from support.servers import serve
-from support.trees import read_files, text
 
 
 def messages(*arguments, **options):

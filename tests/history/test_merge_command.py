@@ -1,15 +1,14 @@
 import os
 import shutil
-from contextlib import ExitStack
 from itertools import count
-from unittest import mock
 
 import pytest
 
 from support.cli import arx
-from support.faults import Killed
 from support.repos import commit, files_at, heads
-from support.trees import read_files, text
+from support.sample_trees import read_files, text
+
+KILLED = 9
 
 
 def test_two_people_make_the_same_merge_and_merging_again_does_nothing(repo, root, on, get, tmp_path):
@@ -127,35 +126,35 @@ def test_an_untracked_file_in_the_way_stops_the_merge(clashing):
     assert read_files(clashing) == before
 
 
-def dying_at(step):
-    """From that change to the disk on, none takes place."""
-    stack, calls = ExitStack(), count()
+def merge_and_die(tree, step):
+    """Run `merge` in a process that ends just before that change to the disk, if it gets so far."""
+    if child := os.fork():
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == KILLED
+    calls = count()
 
     def guarded(real):
-        def call(*arguments, **options):
-            if next(calls) >= step:
-                raise Killed
-            return real(*arguments, **options)
+        return lambda *arguments, **options: (
+            os._exit(KILLED) if next(calls) == step else real(*arguments, **options)
+        )
 
-        return call
+    try:
+        for name in ("replace", "rename", "unlink", "mkdir", "rmdir"):
+            setattr(os, name, guarded(getattr(os, name)))
+        arx("merge", cwd=tree, status=None)
+    finally:
+        os._exit(0)
 
-    for name in ("replace", "rename", "unlink", "mkdir", "rmdir"):
-        stack.enter_context(mock.patch.object(os, name, guarded(getattr(os, name))))
-    return stack
 
-
+@pytest.mark.filterwarnings("ignore:This process.*is multi-threaded")
 def test_a_kill_at_any_step_loses_nothing_and_the_next_run_finishes(clashing, tmp_path):
     before = read_files(clashing)
     whole = shutil.copytree(clashing, tmp_path / "whole")
     arx("merge", cwd=whole, status=1)
     for step in count():
         tree = shutil.copytree(clashing, tmp_path / f"killed{step}")
-        try:
-            with dying_at(step):
-                arx("merge", cwd=tree, status=1)
+        if not merge_and_die(tree, step):
             break
-        except Killed:
-            assert len(arx("merge", "--json", cwd=tree, status=1).json["conflicts"]) == 3
+        assert len(arx("merge", "--json", cwd=tree, status=1).json["conflicts"]) == 3
         assert read_files(tree) == read_files(whole)
         arx("merge", "--abort", cwd=tree)
         assert read_files(tree) == before

@@ -11,7 +11,7 @@ from arxfmt.history.patch_parser import parse_patch
 from arxfmt.history.patching import apply_patches, reversed_patches
 from arxfmt.history.unified import unified_diff
 from support.repos import contents, edited
-from support.trees import files_of, moved, mutated, read_files, text, write_files
+from support.sample_trees import files_of, moved, mutated, read_files, text, write_files
 
 ODD = ["a space", "tab\there", "new\nline", 'quo"te', "back\\slash", "-dash", "café", "bad\udcff", "end "]
 TOOLS = {"patch": ["patch", "-p1", "--binary", "--force"], "git": ["git", "apply"]}

@@ -4,7 +4,7 @@ from arxfmt.format.log import Ref
 from arxfmt.history.picks import decode_picks, encode_picks
 from support.cli import arx
 from support.repos import heads
-from support.trees import read_files, text
+from support.sample_trees import read_files, text
 
 
 @pytest.fixture
@@ -92,6 +92,13 @@ def test_own_revisions_are_backed_out_and_brought_back(line, get):
     assert "does not have" in arx("replay", "--reverse", 1, cwd=tree).out
     arx("replay", "1:3", cwd=tree)
     assert (tree / "a").read_text() == text("a", l1="fix", l5="fix", l9="fix")
+
+
+def test_a_range_may_back_out_what_the_tree_picked_from_it(line, tree, get):
+    pick(tree, ",stable@2")
+    pick(get(branch="stable"), "--reverse", 2)
+    arx("replay", ",stable@1:4", cwd=tree)
+    assert (tree / "a").read_text() == text("a", l1="fix", l9="fix")
 
 
 def test_a_pick_of_a_pick_counts_for_the_original(root, line, tree, on, get):

@@ -9,7 +9,7 @@ from arxfmt.format.tree import default_id
 from arxfmt.history import similarity
 from arxfmt.history.merge import merge_trees
 from support.repos import contents, edited
-from support.trees import files_of, moved, mutated, text
+from support.sample_trees import files_of, moved, mutated, text
 
 A, B = text("a"), text("b")
 
