@@ -16,6 +16,8 @@ from arxfmt.format.names import is_stored_name
 from arxfmt.format.readme import Settings
 from arxfmt.web import viewer_files
 from support.cli import arx
+from support.keys import people  # noqa: F401
+from support.repos import commit
 from support.servers import serve
 from support.showcase import Builder, read_disk
 
@@ -148,8 +150,26 @@ def test_serve_reads_over_any_transport(browser, showcase, kind):
             assert "open-sesame" not in browser.driver.page_source
 
 
-def test_serve_in_a_project_tree(browser, showcase, tmp_path):
-    arx("get", f"{showcase.location},stable/1.x", tmp_path / "tree")
+def test_serve_in_a_project_tree(browser, tmp_path):
+    built = Builder(tmp_path / "repo")
+    built.commit("First", {"a": "1"})
+    built.commit("Second", {"a": "2"}, "First", branch="stable/1.x")
+    arx("get", f"{built.location},stable/1.x", tmp_path / "tree")
     with serving(cwd=tmp_path / "tree") as url:
         browser.open(url)
         assert browser.text("nav .chip") == "stable/1.x"
+
+
+def test_a_signed_repository(browser, site, place, people):  # noqa: F811
+    arx("make-repo", place, "--key", people.new("Owner").use().fingerprint)
+    commit(place, {"a": "1"}, branch="main", message="Typo")
+    arx("amend-log", f"{place}@0", "-m", "Corrected")
+    assert next(place.glob("main./0/*-l1-*")).read_bytes().startswith(b"arx signed file\n")
+    arx("web", place)
+    browser.open(f"{site.server.url}/{place.name}/#change")
+    assert browser.text("h1") == "Corrected"
+    people.reader().use()
+    with serving(place) as url:
+        browser.open(url + "#log")
+        assert browser.each(".log .subject") == ["Corrected"]
+    arx("verify", place)

@@ -47,6 +47,8 @@ def test_hosts_that_change_what_they_send(browser, showcase, kind, config):
         browser.open(f"http://127.0.0.1:{server.port}/code/index.html")
         assert CHECKED in browser.text(".verdict")
         assert browser.text(".command code").endswith(f":{server.port}/code")
+        snapshot = f"main./0/{showcase.logs['Start'].directory}/rev.tgz"
+        assert browser.run("return fetchFile(arguments[0], 1e6).then(isGzip)", snapshot) == (kind == "nginx")
 
 
 def test_a_copy_that_lost_its_periods(browser, site, copy):

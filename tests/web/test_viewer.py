@@ -96,7 +96,10 @@ def test_log_with_its_graph(browser, showcase):
     browser.find("input").send_keys("1\n")
     browser.settle()
     assert "Several revisions have the number 1" in browser.text(".problem")
-    assert str(showcase.logs["Side"].ref) in browser.text(".problem")
+    browser.click(str(showcase.logs["Side"].ref))
+    assert browser.each(".log .subject") == ["Side", "Start"]
+    browser.go("log?branch=v1.0&rev=4")
+    assert "This branch ends at revision 2" in browser.text(".problem")
 
 
 def test_a_files_history_follows_renames(browser, showcase):

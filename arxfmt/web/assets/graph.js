@@ -27,8 +27,9 @@ class Graph {
     const width = Math.min(Math.max(this.#lanes.length, own + 1, 3), MOST_LANES) * LANE_WIDTH;
     while (this.#lanes.length && !this.#lanes.at(-1)) this.#lanes.pop();
     const dot = `M${x(own)} 10h0`; // a round cap keeps its shape when the row is stretched
-    const size = { viewBox: `0 0 ${width} 20`, width, preserveAspectRatio: "none", "aria-hidden": "true" };
-    return el("svg.graph", size, strokes, stroke(own, dot, ".dot"), parents.length > 1 && stroke(own, dot, ".hole"));
+    const size = { viewBox: `0 0 ${width} 20`, width: `${width / LANE_WIDTH}em`, preserveAspectRatio: "none" };
+    strokes.push(stroke(own, dot, ".dot"), parents.length > 1 && stroke(own, dot, ".hole"));
+    return el("svg.graph", { ...size, "aria-hidden": "true" }, strokes);
   }
 
   #freeLane() {

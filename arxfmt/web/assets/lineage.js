@@ -2,6 +2,13 @@
 
 const LOOK_AHEAD = 24; // how many numbers' logs to ask for before the walk reaches them
 
+class Ambiguous extends Problem {
+  constructor(choices) {
+    super(`Several revisions have the number ${choices[0].number}`, "Name one as NUMBER.ID.");
+    this.choices = choices;
+  }
+}
+
 class Lineage {
   #logs = new Map();
   #marks = new Map();
@@ -60,10 +67,7 @@ class Lineage {
   async log({ number, id }, { inBulk = false } = {}) {
     const head = id.length >= 12 && this.branch.heads.find((one) => one.number === number && one.id.startsWith(id));
     const { bucket, directories } = head ? { directories: [head.directory] } : await this.locate(number, id);
-    if (directories.length > 1) {
-      const names = directories.map((directory) => revisionName({ number, id: directory }));
-      throw new Problem(`Several revisions have the number ${number}`, `Name one of: ${names.join(", ")}`);
-    }
+    if (directories.length > 1) throw new Ambiguous(directories.map((directory) => ({ number, id: directory })));
     if (inBulk && bucket && !bucket.isPacked) this.#lookAhead(bucket, number);
     const log = await this.logAt({ number, directory: directories[0] }, inBulk ? bucket : undefined);
     if (!log.id.startsWith(id)) throw new Missing(`Revision ${number}.${id} is not in this repository`);

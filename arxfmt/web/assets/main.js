@@ -27,10 +27,11 @@ function showFrame({ page, branch, rev, path }) {
     return el("a", { href, "aria-current": isCurrent && "page" }, label);
   };
   const place = branch !== undefined && [branchLabel(branch), rev && ` @ ${shown(rev.replace(/(\.\w{8})\w+/, "$1"))}`];
+  const isHistory = page === "log" || page === "change";
   const content = [
     el("a.project", { href: "#" }, PROJECT_NAME),
     place && el("a.chip", { href: addressOf("files", { branch }), title: "The newest revision" }, el("bdi", place)),
-    el("div.tabs", tab("files", "Files"), tab("log", "Log", page === "log" || page === "change"), tab("branches", "Branches")),
+    el("div.tabs", tab("files", "Files"), tab("log", "Log", isHistory), tab("branches", "Branches")),
   ];
   document.querySelector("nav").replaceChildren(...content.filter(Boolean));
   const subject = path ? shown(path) : page === "change" ? shown(rev ?? "") : page !== "files" && shown(page);

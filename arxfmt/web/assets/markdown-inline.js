@@ -2,11 +2,14 @@
 
 // Tags that only lay a README out are left out. Any other markup is shown as the text that it is.
 const LAYOUT_TAGS = "a b center code details div em h[1-6] i kbd p picture source span strong sub summary sup";
+const LINK_LABEL = /(?<bang>!?)\[(?<label>(?:[^[\]]|\[[^[\]]{0,200}\]){0,500})\]/;
+const LINK_TARGET = /\(<?(?<target>(?:[^\s()<>]|\([^\s()]{0,99}\)){0,999})>?(?: "[^"]{0,200}")?\)/;
+const LINK_REFERENCE = /\[(?<reference>[^[\]]{0,200})\]/;
 const INLINE_MARKUP = new RegExp(
   [
     /\\(?<escaped>[!-/:-@[-`{-~])/,
     /(?<!`)(?<ticks>`{1,3})(?<code>[^`][^]{0,500}?)\k<ticks>(?!`)/,
-    /(?<bang>!?)\[(?<label>(?:[^[\]]|\[[^[\]]{0,200}\]){0,500})\](?:\(<?(?<target>(?:[^\s()<>]|\([^\s()]{0,99}\)){0,999})>?(?: "[^"]{0,200}")?\)|\[(?<reference>[^[\]]{0,200})\])?/,
+    new RegExp(`${LINK_LABEL.source}(?:${LINK_TARGET.source}|${LINK_REFERENCE.source})?`),
     /<(?<bracketed>https?:[^\s<>]{1,999})>|(?<bare>https?:\/\/[^\s<>]{0,999}[\w/])/,
     /(?<stress>\*{1,3}|(?<!\w)_{1,3}|~~)(?<stressed>[^\s*_~](?:[^]{0,500}?\S)??)\k<stress>(?!(?<=_)\w)/,
     /<img (?<image>[^<>]{0,999})>/,

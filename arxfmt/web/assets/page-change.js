@@ -6,7 +6,6 @@ const DIFF_LINES_PER_PAGE = 600;
 async function changePage(view) {
   const opened = await view.open();
   const { log, tree } = opened;
-  const other = view.route.against ? parseRevision(view.route.against) : log.parents[0];
   const body = log.message.replaceAll("\r\n", "\n").replace(/^\n*[^\n]{0,2000}\n*/, "");
   return [
     el(
@@ -16,7 +15,7 @@ async function changePage(view) {
     ),
     headNotices(view, opened),
     el("section.card", body && el("pre.plain.message", visible(rawToText(body).trimEnd())), revisionFacts(view, log)),
-    await differences(view, other, log, tree).catch(problemCard),
+    await differences(view, log, tree).catch(problemCard),
   ];
 }
 
@@ -37,14 +36,15 @@ function revisionFacts(view, log) {
   return el("dl.facts", Object.entries(facts).map(([name, value]) => value && [el("dt", name), el("dd", value)]));
 }
 
-async function differences(view, other, log, tree) {
-  const otherLog = other && (await view.lineage.log(other));
-  const changes = treeChanges(other ? await rebuildTree(view.lineage, otherLog) : new Map(), tree);
+async function differences(view, log, tree) {
+  const [parent] = log.parents;
+  const other = await (view.route.against ? view.namedLog("against") : parent && view.lineage.log(parent));
+  const changes = treeChanges(other ? await rebuildTree(view.lineage, other) : new Map(), tree);
   async function* cards() {
-    for (const change of changes) yield changeCard(view, change, change.after ? log : otherLog);
+    for (const change of changes) yield changeCard(view, change, change.after ? log : other);
   }
   return [
-    el("h2", `${counted(changes.length, "file")} changed`, other && [" since ", revisionLink(view, otherLog)]),
+    el("h2", `${counted(changes.length, "file")} changed`, other && [" since ", revisionLink(view, other)]),
     await inPages(el("div"), cards(), FILES_PER_PAGE, "Show more files"),
     treeVerdict(),
   ];

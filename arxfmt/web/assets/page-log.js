@@ -5,11 +5,11 @@ const PATH_SEARCH_PAGE = 1000; // how many revisions to look through before aski
 
 async function logPage(view) {
   const { path, rev } = view.route;
-  const starts = rev ? [await view.lineage.log(parseRevision(rev))] : view.branch.heads;
+  const starts = rev ? [await view.namedLog("rev")] : view.branch.heads;
   const logs = view.lineage.ancestry(starts);
   const rows = path
     ? await inPages(el("ol.log"), pathRows(view, logs, path), PATH_SEARCH_PAGE, "Look further back")
-    : await inPages(el("ol.log"), graphRows(view, logs), LOG_PAGE, "Show older revisions");
+    : await inPages(el("ol.log.graphed"), graphRows(view, logs), LOG_PAGE, "Show older revisions");
   const title = path ? ["History of ", el("bdi", shown(path))] : "Log";
   return [el("div.bar", el("h1", title), revisionForm(view)), el("section.card", rows)];
 }

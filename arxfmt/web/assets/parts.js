@@ -52,7 +52,8 @@ function byline(log) {
 }
 
 function revisionLink(view, revision, page = "change") {
-  return el("a.revision", { href: view.linkTo(page, revision) }, revisionName(revision));
+  const parts = [`${revision.number}`, el("span", `.${revision.id.slice(0, 8)}`)];
+  return el("a.revision", { href: view.linkTo(page, revision) }, parts);
 }
 
 function headNotices(view, { log, awaited }) {

@@ -40,13 +40,29 @@ class View {
     return this.link(page, { rev: revisionName(revision, 15), ...more });
   }
 
+  // The log of the revision that the address names under `key`.
+  async namedLog(key) {
+    const revision = parseRevision(this.route[key]);
+    if (!revision.id && revision.number > this.branch.heads[0].number) {
+      throw new Problem(`This branch ends at revision ${this.branch.heads[0].number}`, "The log lists them all.");
+    }
+    try {
+      return await this.lineage.log(revision);
+    } catch (error) {
+      const choice = (one) => {
+        const href = addressOf(this.route.page, { ...this.route, [key]: revisionName(one, 15) });
+        return [" ", el("a.revision", { href }, revisionName(one))];
+      };
+      throw error instanceof Ambiguous ? new Problem(error.message, ["Choose one:", error.choices.map(choice)]) : error;
+    }
+  }
+
   // The revision that the address names, or the newest: its described log and its tree.
   async open() {
     const attempt = async (own) => {
       const [log, tree] = await Promise.all([this.lineage.described(own), rebuildTree(this.lineage, own)]);
       return { log, tree };
     };
-    const { rev } = this.route;
-    return rev ? attempt(await this.lineage.log(parseRevision(rev))) : this.lineage.newestComplete(attempt);
+    return this.route.rev ? attempt(await this.namedLog("rev")) : this.lineage.newestComplete(attempt);
   }
 }
