@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import Literal
 
 from ..errors import DamagedError, LimitError
 from . import limits
@@ -13,6 +14,7 @@ _HEADER = re.compile(rb"([0-9]{1,9}) ([0-9]{1,9}) ([0-9]{1,9})\n")
 _SHORTEST_GAP = 24
 # Past this, lists of lines would take far more memory than the file.
 _MOST_LINES = 400_000
+_STRIDE = 512
 
 _Range = tuple[int, int, int, int]
 
@@ -26,19 +28,27 @@ def make_hunks(old: bytes, new: bytes) -> bytes:
     return b"".join(b"%d %d %d\n%s" % (start, end, j - i, new[i:j]) for start, end, i, j in ranges)
 
 
-def apply_hunks(old: bytes, hunks: bytes) -> bytes:
-    result = bytearray()
-    copied = offset = 0
+def parse_hunks(hunks: bytes, source_size: int) -> Iterator[tuple[int, int, bytes]]:
+    """Each hunk's start, end and replacement."""
+    previous_end = offset = 0
     while offset < len(hunks):
         header = _HEADER.match(hunks, offset)
         if not header:
             raise DamagedError("a hunk has a malformed header")
         start, end, length = map(int, header.groups())
         offset = header.end() + length
-        if not copied <= start <= end <= len(old) or offset > len(hunks):
+        if not previous_end <= start <= end <= source_size or offset > len(hunks):
             raise DamagedError("a hunk does not fit the file that it changes")
+        yield start, end, hunks[header.end() : offset]
+        previous_end = end
+
+
+def apply_hunks(old: bytes, hunks: bytes) -> bytes:
+    result = bytearray()
+    copied = 0
+    for start, end, replacement in parse_hunks(hunks, len(old)):
         result += old[copied:start]
-        result += hunks[header.end() : offset]
+        result += replacement
         copied = end
     result += old[copied:]
     if len(result) > limits.EDITABLE_BYTES:
@@ -50,7 +60,7 @@ def _changed_ranges(old: bytes, new: bytes) -> Iterator[_Range]:
     head = old.rfind(b"\n", 0, _common_prefix(old, new)) + 1
     tail = _common_suffix(old[head:], new[head:])
     old_part, new_part = old[head : len(old) - tail], new[head : len(new) - tail]
-    if max(part.count(b"\n") + part.count(b"\r") for part in (old_part, new_part)) > _MOST_LINES:
+    if _has_too_many_lines(old_part) or _has_too_many_lines(new_part):
         old_lines, new_lines = [old_part], [new_part]
     else:
         old_lines, new_lines = old_part.splitlines(True), new_part.splitlines(True)
@@ -68,16 +78,26 @@ def _changed_ranges(old: bytes, new: bytes) -> Iterator[_Range]:
         i, j = match.old_start + match.length, match.new_start + match.length
 
 
+def _has_too_many_lines(data: bytes) -> bool:
+    return len(data) > _MOST_LINES and data.count(b"\n") + data.count(b"\r") > _MOST_LINES
+
+
 def _common_prefix(left: bytes, right: bytes) -> int:
-    low, high = 0, min(len(left), len(right))
-    while low < high:
-        middle = (low + high + 1) // 2
-        if left[low:middle] == right[low:middle]:
-            low = middle
-        else:
-            high = middle - 1
-    return low
+    shorter, same = min(len(left), len(right)), 0
+    while same + _STRIDE < shorter and left[same : same + _STRIDE] == right[same : same + _STRIDE]:
+        same += _STRIDE
+    end = min(same + _STRIDE, shorter)
+    return end - _bytes_from_difference(left[same:end], right[same:end], "big")
 
 
 def _common_suffix(left: bytes, right: bytes) -> int:
-    return _common_prefix(left[::-1], right[::-1])
+    i, j = len(left), len(right)
+    while min(i, j) > _STRIDE and left[i - _STRIDE : i] == right[j - _STRIDE : j]:
+        i, j = i - _STRIDE, j - _STRIDE
+    size = min(i, j, _STRIDE)
+    return len(left) - i + size - _bytes_from_difference(left[i - size : i], right[j - size : j], "little")
+
+
+def _bytes_from_difference(left: bytes, right: bytes, order: Literal["big", "little"]) -> int:
+    """How many bytes are left from the first difference on, reading from the most significant end."""
+    return ((int.from_bytes(left, order) ^ int.from_bytes(right, order)).bit_length() + 7) // 8

@@ -64,6 +64,9 @@ class Objects(Protocol):
 
     def chunks(self, digest: str) -> Iterator[bytes]: ...
 
+    def hunks(self, old: str, new: str) -> bytes:
+        """The hunks that turn one content into another."""
+
     def add(self, data: bytes, *, like: str | None = None, hunks: bytes | None = None) -> str:
         """`like` names an earlier version, and `hunks` turn that version into `data`. Both only save room."""
 

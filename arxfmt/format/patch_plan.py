@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from . import limits, tar
-from .delta import make_hunks
 from .directory import DIRECTORY, EXECUTABLE, FILE, LINK
 from .members import check_manifest_size, encode_node, encode_own_member, link_word, member_of
 from .patch import HUNKS, OPERATIONS
@@ -25,7 +24,10 @@ class PatchTooLargeError(Exception):
 
 
 class PatchPlan:
-    """Knows its size before anything is compressed, so that a writer can weigh it and drop it."""
+    """Knows its size before anything is compressed, so that a writer can weigh it and drop it.
+
+    Both trees are in the same objects.
+    """
 
     def __init__(self, base: Tree, tree: Tree, *, most_bytes: int | None = None) -> None:
         self._base, self._objects = base, tree.objects
@@ -91,10 +93,10 @@ class PatchPlan:
         if source is None or source.kind not in _REGULAR:
             twin = self._all_by_hash.get(new.hash) if size >= _WORTH_A_SEARCH else None
             return (twin, b"") if twin else None
-        larger = max(size, self._base.objects.size(source.hash))
+        larger = max(size, self._objects.size(source.hash))
         if larger > limits.EDITABLE_BYTES or self._hunk_bytes > _MOST_HUNK_BYTES:
             return None
-        hunks = make_hunks(self._base.objects.read(source.hash), self._objects.read(new.hash))
+        hunks = self._objects.hunks(source.hash, new.hash)
         return (source, hunks) if len(hunks) < size + 64 else None
 
     @cached_property

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 R = TypeVar("R")
+_POOL_NAME = "arx-fetcher"
 
 
 class Job(Generic[R]):
@@ -55,6 +56,7 @@ class Fetcher:
         self.storage = storage
         self._pool: ThreadPoolExecutor | None = None
         self._jobs: dict[tuple[str, str], Job[Any]] = {}
+        self._settled: dict[tuple[str, str], Job[Any]] = {}  # those that `forget` spared
         self._lock = threading.RLock()
 
     def start(self, work: Callable[[], R]) -> Job[R]:
@@ -65,7 +67,8 @@ class Fetcher:
     def map(self, work: Callable[[T], R], values: Iterable[T]) -> list[R]:
         """After a failure nothing more starts, and what is running ends before the error is raised."""
         jobs = [Job(partial(work, value)) for value in values]
-        for job in jobs[1:]:
+        # On the pool, the other threads are busy with work like this one's.
+        for job in [] if threading.current_thread().name.startswith(_POOL_NAME) else jobs[1:]:
             self._submit(job)
         try:
             return [job.result() for job in jobs]
@@ -102,15 +105,18 @@ class Fetcher:
     def forget_file(self, path: str) -> None:
         with self._lock:
             self._jobs.pop(("file", path), None)
+            self._settled.pop(("file", path), None)
 
     def forget(self, *, except_files: tuple[str, ...] = ()) -> None:
         """Ask the storage anew from now on, except for files of these names that were read."""
         with self._lock:
-            self._jobs = {
+            self._settled = self._settled if except_files else {}
+            self._settled |= {
                 (kind, path): job
                 for (kind, path), job in self._jobs.items()
                 if kind == "file" and path.rpartition("/")[2] in except_files and job.succeeded()
             }
+            self._jobs = {}
 
     def close(self) -> None:
         if self._pool:
@@ -122,7 +128,7 @@ class Fetcher:
             if self._pool is None:
                 from concurrent.futures import ThreadPoolExecutor
 
-                self._pool = ThreadPoolExecutor(self.storage.parallelism, "arx")
+                self._pool = ThreadPoolExecutor(self.storage.parallelism, _POOL_NAME)
             self._pool.submit(job.run)
 
     def _file_job(self, path: str, limit: int, fresh: bool, *, ahead: bool) -> Job[bytes | None]:
@@ -136,7 +142,7 @@ class Fetcher:
 
     def _job(self, kind: str, path: str, work: Callable[[], R], *, ahead: bool) -> Job[R]:
         with self._lock:
-            job = self._jobs.get((kind, path))
+            job = self._jobs.get((kind, path)) or self._settled.get((kind, path))
             if job is None:
                 job = self._jobs[kind, path] = Job(work)
                 # A disk answers sooner than a thread starts.

@@ -26,7 +26,6 @@ from .pending import Pending, parse_pending
 from .trust import Trust, open_trust
 
 _USUAL_BRANCHES = ("main", "master")
-_MOST_BRANCHES = 100_000
 _SETTLED_FILES = (names.README, names.KEYS, names.LOG, names.SIGNATURE)
 
 
@@ -154,8 +153,8 @@ class Replica:
         found = level = [self.branch(top)]
         while level := [child for branch in level for child in self.sub_branches(branch)]:
             found = found + level
-            if len(found) > _MOST_BRANCHES:
-                raise LimitError(f"{self.url} has more than {_MOST_BRANCHES} branches", "Check the address.")
+            if len(found) > limits.BRANCHES:
+                raise LimitError(f"{self.url} has more than {limits.BRANCHES} branches", "Check the address.")
             for branch in level:
                 branch.expect()
         return sorted(found, key=lambda branch: branch.name.split("/"))

@@ -45,6 +45,7 @@ class Store:
         self._large = directory / "large"
         self._spool = directory / "spool"
         self._contents: RecentCache[bytes] = RecentCache(32 * limits.MIB)
+        self._hunks: RecentCache[bytes] = RecentCache(8 * limits.MIB)
         self._directories: RecentCache[Directory] = RecentCache(200_000)
         self.database = Database(directory / "store.sqlite", durable=self._scratch is None)
         self._check_version()
@@ -106,12 +107,16 @@ class Store:
         data = self._read_small(digest)
         return self._large_chunks(digest) if data is None else iter([data])
 
+    def hunks(self, old: str, new: str) -> bytes:
+        """Remembered, since a commit asks for the same pair for its store, its patch and a side patch."""
+        return self._hunks_to(old, new, None)
+
     def add(self, data: bytes, *, like: str | None = None, hunks: bytes | None = None) -> str:
         if len(data) > limits.EDITABLE_BYTES:
             return self._add_large([data])
         digest = sha256(data)
         base, depth, stored = (
-            self._as_delta(data, like, hunks) if like and like != digest else (None, 0, data)
+            self._as_delta(data, digest, like, hunks) if like and like != digest else (None, 0, data)
         )
         deflated = len(stored) >= _WORTH_DEFLATING
         if deflated:
@@ -152,13 +157,22 @@ class Store:
         row = (bytes.fromhex(digest), *values)
         self.database.query("INSERT OR IGNORE INTO contents VALUES (?, ?, ?, ?, ?, ?)", row)
 
-    def _as_delta(self, data: bytes, like: str, hunks: bytes | None) -> tuple[bytes | None, int, bytes]:
+    def _hunks_to(self, old: str, new: str, data: bytes | None) -> bytes:
+        from ..format.delta import make_hunks
+
+        hunks = self._hunks.get(old + new)
+        if hunks is None:
+            hunks = make_hunks(self.read(old), self.read(new) if data is None else data)
+            self._hunks.put(old + new, hunks, len(hunks) + 300)
+        return hunks
+
+    def _as_delta(
+        self, data: bytes, digest: str, like: str, hunks: bytes | None
+    ) -> tuple[bytes | None, int, bytes]:
         rows = self._select("depth, size FROM contents", like)
         if rows and rows[0][0] < _LONGEST_DELTA_CHAIN and rows[0][1] <= limits.EDITABLE_BYTES:
             if hunks is None and self._scratch is None:
-                from ..format.delta import make_hunks
-
-                hunks = make_hunks(self.read(like), data)
+                hunks = self._hunks_to(like, digest, data)
             if hunks is not None and len(hunks) < len(data) // 2:
                 return bytes.fromhex(like), rows[0][0] + 1, hunks
         return None, 0, data

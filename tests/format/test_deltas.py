@@ -57,3 +57,9 @@ def test_the_exact_algorithm_sees_a_linear_number_of_line_pairs(shape, monkeypat
         i, j = old_start + length, new_start + length
         assert old[old_start:i] == new[new_start:j]
     assert sum(match.length for match in matches) >= [1, 100, 29_900, 20_000, 26_666][shape]
+
+
+@pytest.mark.parametrize("at", [0, 1, 511, 512, 513, 1488, 1999, 2000])
+def test_a_hunk_is_trimmed_to_the_byte(at):
+    old = random.Random(2).randbytes(2000).replace(b"\n", b"n").replace(b"\r", b"r").replace(b"!", b"?")
+    assert make_hunks(old, old[:at] + b"!" + old[at:]) == b"%d %d 1\n!" % (at, at)
