@@ -192,9 +192,7 @@ class Replica:
 
     def _has_branch(self, name: str) -> bool:
         history = self.history(name)
-        if not (exists := history.exists()):
-            self.trust.check_absent(history)
-        return exists
+        return history.exists() or self.trust.check_absent(history)
 
     def _usual_branch(self) -> History:
         for name in ("", _USUAL_BRANCHES[0]):
