@@ -18,6 +18,7 @@ from .fetcher import Job
 from .history import History
 from .payloads import IN_MEMORY_BYTES, Content, fetch_payload, payload_path, unpack_payload
 from .revisions import HEAD, resolve_revision
+from .survey import hinted_place
 
 _MOST_FALLBACKS = 64
 
@@ -38,9 +39,8 @@ class Rebuilder:
         branch, hint = self.history.branch, self.history.branch.hint
         if hint is None or not hint.heads or self._replica.storage.local_root is not None:
             return
-        self._replica.trust.expect_heads(branch)
-        if hint.heads[0].lender is None:
-            branch.bucket(hint.heads[0].ref.number).expect_log(hint.heads[0].directory)
+        place = hinted_place(branch, hint.heads[0])
+        place.bucket.expect_log(place.directory)
         links = hint.chain[: limits.PATCHES_WRITTEN + 1]
         for payload, lender in links:
             self._holders[payload.directory] = branch if lender is None else self._replica.branch(lender)
@@ -48,6 +48,9 @@ class Rebuilder:
             # No log has confirmed these sizes yet.
             if payload.size <= IN_MEMORY_BYTES:
                 self._download(payload, self._holders[payload.directory])
+        # Last, as it waits for `keys`, which may show that the log's signature is needed too.
+        self._replica.trust.expect_heads(branch)
+        place.bucket.expect_log(place.directory)
 
     def expect(self, log: Log) -> None:
         """Start fetching the small links that `tree` will need for a log that the history gave."""
