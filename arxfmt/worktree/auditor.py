@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from stat import S_ISDIR
 
-from ..errors import ConflictError
+from ..errors import ConflictError, DamagedError
 from ..format.directory import DIRECTORY, EXECUTABLE, LINK, SYMLINK, Entry, Objects
 from ..format.paths import check_stored_path, join_path, name_problem, show_path
 from .disk import Abilities
@@ -69,11 +69,11 @@ class Creator:
         self._abilities = abilities
         self._advance = advance
 
-    def create(self, directory: bytes, path: bytes, entry: Entry) -> None:
-        """Write what the project has at `path`, with all below it, into `directory` on the disk."""
-        name = path.rpartition(b"/")[2]
-        if name_problem(name):
-            check_stored_path(path)
+    def create(self, directory: bytes, parent: bytes, name: bytes, entry: Entry) -> None:
+        """Write an entry of the project's directory `parent`, with all below it, into `directory`."""
+        path = join_path(parent, name)
+        if problem := name_problem(name):
+            raise DamagedError(f"the path {show_path(path)} is not allowed: {problem}")
         _check_portable(name, path)
         target = on_disk(directory, name)
         try:
@@ -84,7 +84,7 @@ class Creator:
             raise OSError(error.errno, error.strerror, path) from None
         if entry.kind == DIRECTORY:
             for inner, child in self._objects.directory(entry.hash).entries.items():
-                self.create(target, path + b"/" + inner, child)
+                self.create(target, path, inner, child)
 
     def is_only_copy(self, path: bytes, entry: Entry) -> bool:
         """Whether the file must survive a power cut, as no repository holds it."""

@@ -61,6 +61,8 @@ def prepare_commit(project: ProjectTree, paths: Sequence[bytes] = (), *, add_all
                 raise not_versioned(project, path)
         tree = carry(base, working, paths)
     if tree.hash == base.hash and not (state.merges or state.extras or state.forked_from):
+        if add_all:
+            project.save(state, working)
         raise NothingToCommitError(
             "nothing to commit", "" if add_all else "New files need 'arx add', or 'arx commit -A'."
         )
@@ -135,10 +137,7 @@ def _commit_at_home(
             ensure_repository(replica)
         replica.require()
         history = replica.history(state.branch)
-        if state.base and state.forked_from and not history.heads():
-            fork = True
-            if state.forked_from.url == state.url:
-                history.find(state.base.ref)  # so that the listing can name the branch that lends it
+        fork = fork or bool(state.forked_from and not history.heads())
         if waits := has_outbox(project):
             _send_outbox(project, history, parents, fork)
             history = replica.history(state.branch)

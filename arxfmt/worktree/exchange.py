@@ -9,7 +9,7 @@ from ..repository.replication.mirror import ensure_destination, mirror
 from ..repository.replication.transfer import Transfer
 from ..repository.writer import check_writable
 from ..store.database import StoreDamagedError
-from .homes import has_outbox, is_embedded, open_home, open_source, open_stand_in, stored_url
+from .homes import has_outbox, is_embedded, open_home, open_source, open_stand_in, stored_url, use_own_key
 from .outbox import check_adds_no_head, discard_outbox, send, waiting_revisions
 from .project import ProjectTree
 from .state import OUTBOX, Remote, Source
@@ -50,6 +50,7 @@ def push(
 ) -> Exchanged:
     """Send the tree's branch, as `branch` if given, and fill an empty place. `fork` allows a new head."""
     check_writable(destination)
+    use_own_key(project, destination)
     state, url = project.state, stored_url(project.root, destination.url)
     name = state.branch if branch is None else branch
     is_home = not is_embedded(project) and url in (state.url, state.write_url)

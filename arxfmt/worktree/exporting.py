@@ -26,7 +26,7 @@ def export_directory(tree: Tree, path: Path, observer: Observer | None = None) -
         with (observer or Observer()).progress("Writing", None, "files") as advance:
             creator = Creator(tree.objects, Abilities(partial), advance)
             for name, entry in tree.objects.directory(tree.hash).entries.items():
-                creator.create(os.fsencode(partial), name, entry)
+                creator.create(os.fsencode(partial), b"", name, entry)
         if exists:
             for written in os.listdir(partial):
                 os.rename(partial / written, path / written)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ..config import setting
 from ..errors import (
     ActionNeededError,
     ArxError,
@@ -18,7 +19,7 @@ from ..format.log import Log
 from ..repository.history import History
 from ..repository.rebuild import Rebuilder
 from ..repository.replica import Replica
-from ..repository.trust import inherit_pin
+from ..repository.trust import inherit_pin, prefer_key
 from ..storage import open_storage, urls
 from ..store.database import StoreDamagedError
 from .project import ProjectTree
@@ -34,7 +35,13 @@ def stored_url(root: Path, url: str) -> str:
 
 
 def open_url(project: ProjectTree, url: str) -> Replica:
-    return Replica(open_storage(project.resolve_url(url), project.observer), project.observer)
+    replica = Replica(open_storage(project.resolve_url(url), project.observer), project.observer)
+    use_own_key(project, replica)
+    return replica
+
+
+def use_own_key(project: ProjectTree, replica: Replica) -> None:
+    prefer_key(replica, setting("signing-key", project.root))
 
 
 def open_stand_in(project: ProjectTree, url: str, main_url: str) -> Replica:

@@ -157,7 +157,8 @@ def _parse_rule(line: bytes) -> _Rule | None:
             segments[-1].append(token)
     runs = b"".join(token if len(token) == 1 and token not in b"*?/" else b"\0" for token in tokens)
     needs = max(runs.split(b"\0"), key=len)
-    return _Rule(_translate(segments), not line.startswith(b"!"), b"/" in tokens, directories_only, needs)
+    anchored = len(segments) > 1 or tokens[0] == b"/"
+    return _Rule(_translate(segments), not line.startswith(b"!"), anchored, directories_only, needs)
 
 
 def _translate(segments: list[list[bytes]]) -> bytes:

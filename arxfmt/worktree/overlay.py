@@ -38,3 +38,8 @@ class Overlay:
 
     def add_chunks(self, chunks: Iterable[bytes], *, like: str | None = None) -> str:
         return self.add(b"".join(chunks))
+
+    def hunks(self, old: str, new: str) -> bytes:
+        from ..format.delta import make_hunks
+
+        return make_hunks(self.read(old), self.read(new))

@@ -170,7 +170,7 @@ class Transition:
                 shelves[directory] = len(shelves)
                 os.makedirs(on_disk(staged, b"%d" % shelves[directory]))
             shelf = on_disk(staged, b"%d" % shelves[directory])
-            stager.create(shelf, path, entry)
+            stager.create(shelf, directory, name, entry)
             if replaced and entry.kind in (FILE, EXECUTABLE):
                 self._keep_permissions(path, on_disk(shelf, name), entry.kind)
             placements.append(Placement(path, replaced, shelves[directory]))

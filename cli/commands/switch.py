@@ -27,7 +27,7 @@ def run_fork(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) ->
     with open_target(_as_address(args.target), terminal, write=True, may_be_new=True, tree=tree) as target:
         if target.revision:
             raise UsageError("a fork starts at the tree's revision", "Run 'arx update REVISION' first.")
-        branch = "" if args.target == "," else target.branch or ""
+        branch = target.branch or ""
         fork(tree, target.replica, branch, is_home=target.is_home)
     terminal.report(
         {"url": tree.resolve_url(tree.state.url), "branch": branch},
@@ -48,7 +48,7 @@ def run_switch(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) 
     from arxfmt.repository.revisions import resolve_revision
 
     with open_target(_as_address(args.target), terminal, tree=tree) as target:
-        history = target.replica.choose_branch("" if args.target == "," else target.branch)
+        history = target.replica.choose_branch(target.branch)
         log = resolve_revision(history, target.revision) if target.revision else None
         updated = switch(tree, history, log, is_home=target.is_home)
     terminal.note(f"The tree is on {address_of(tree)}")

@@ -1,90 +1,95 @@
-"""Trees for tests of merges and patches: by hand, at random, and on the disk."""
+"""Putting working files on a disk, and reading them back."""
 
 import os
+import shutil
+from pathlib import Path
+from typing import NamedTuple
 
-from arxfmt.format.directory import DIRECTORY, EXECUTABLE, FILE, SYMLINK
-from arxfmt.format.paths import is_within
-from arxfmt.format.records import to_bytes
-from arxfmt.format.tree_editor import TreeEditor
+from support.cli import arx
 
-
-def text(name, **changed):
-    """Twelve lines that no other name has. `l3="x"` replaces the third."""
-    return "".join(changed.get(f"l{number}", f"{name} line {number}") + "\n" for number in range(1, 13))
+DIRECTORY = ("directory",)
 
 
-def moved(tree, *pairs):
-    editor = TreeEditor(tree)
-    for source, destination in pairs:
-        editor.move(to_bytes(source), to_bytes(destination))
-    return editor.finish()
+class Symlink(NamedTuple):
+    target: str
 
 
-def files_of(tree):
-    return {
-        node.path: (node.kind, tree.objects.read(node.hash)) for node in tree.walk() if node.kind != DIRECTORY
-    }
+class Executable(NamedTuple):
+    text: str
+    executable: bool = True
 
 
-def mutated(tree, random, steps, names=(b"a", b"b", b"c", b"d")):
-    """Edits, additions, removals, changes of kind, and moves with and without their ids."""
-    for _ in range(steps):
-        nodes, editor = list(tree.walk()), TreeEditor(tree)
-        node = random.choice(nodes) if nodes else None
-        path = b"/".join(random.choices(names, k=random.randint(1, 3)))
-        is_file = node and node.kind in (FILE, EXECUTABLE)
-        is_apart = node and not is_within(path, node.path) and not is_within(node.path, path)
-        action = random.choice(
-            ["add", "add", "edit", "edit", "edit", "remove", "move", "move", "copy", "mode"]
-        )
-        if action == "edit" and is_file:
-            lines = tree.objects.read(node.hash).splitlines(keepends=True)
-            at = random.randint(0, len(lines))
-            lines[at : at + random.randint(0, 1)] = [b"edit %d\n" % random.getrandbits(32)]
-            editor.set(node.path, node.kind, tree.objects.add(b"".join(lines)))
-        elif action == "mode" and is_file:
-            editor.set(node.path, FILE if node.kind == EXECUTABLE else EXECUTABLE, node.hash)
-        elif action == "remove" and node:
-            editor.remove(node.path)
-        elif action == "move" and is_apart:
-            editor.move(node.path, path)
-        elif action == "copy" and is_apart and is_file:
-            editor.remove(node.path)
-            editor.set(path, node.kind, node.hash)
-        else:
-            lines = text(str(random.getrandbits(32))).encode()
-            others = [
-                (FILE, b""),
-                (FILE, lines[:-1]),
-                (FILE, lines.replace(b"\n", b"\r\n")),
-                (SYMLINK, b"far"),
-            ]
-            kind, content = random.choice([*[(FILE, lines)] * 6, *others])
-            editor.set(path, kind, tree.objects.add(content))
-        tree = editor.finish()
-    return tree
-
-
-def write_files(files, directory):
-    os.makedirs(directory, exist_ok=True)
-    for name, (kind, content) in files.items():
-        path = directory / os.fsdecode(name)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if kind == SYMLINK:
-            os.symlink(content, path)
-        else:
-            path.write_bytes(content)
-            path.chmod(0o755 if kind == EXECUTABLE else 0o644)
-
-
-def read_files(directory):
-    found = {}
-    for path in directory.rglob("*"):
-        name = os.fsencode(path.relative_to(directory))
-        if name.split(b"/")[0] in (b"_arx", b".git"):
+def write(root, files):
+    """Each value is text, bytes, a Symlink, an Executable, DIRECTORY, or None to remove the path."""
+    Path(root).mkdir(parents=True, exist_ok=True)
+    for name, value in files.items():
+        path = Path(root, name)
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        elif os.path.lexists(path):
+            path.unlink()
+        if value is None:
             continue
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if value is DIRECTORY:
+            path.mkdir()
+        elif isinstance(value, Symlink):
+            path.symlink_to(value.target)
+        else:
+            content = value.text if isinstance(value, Executable) else value
+            path.write_bytes(content if isinstance(content, bytes) else os.fsencode(content))
+            path.chmod(0o755 if isinstance(value, Executable) else 0o644)
+    return Path(root)
+
+
+def on_disk(root, prefix=""):
+    """What `write` would take to make the directory, less `_arx`. Only empty directories are listed."""
+    found = {}
+    for path in sorted(Path(root).iterdir()):
+        name = prefix + path.name
         if path.is_symlink():
-            found[name] = (SYMLINK, os.fsencode(os.readlink(path)))
-        elif path.is_file():
-            found[name] = (EXECUTABLE if path.stat().st_mode & 0o100 else FILE, path.read_bytes())
+            found[name] = Symlink(os.readlink(path))
+        elif path.is_dir():
+            if name != "_arx":
+                found |= on_disk(path, name + "/") or {name: DIRECTORY}
+        else:
+            text = os.fsdecode(path.read_bytes())
+            found[name] = Executable(text) if path.stat().st_mode & 0o100 else text
     return found
+
+
+class Project:
+    """A project tree, driven through the command line."""
+
+    def __init__(self, root):
+        self.root = Path(root)
+
+    def __call__(self, *arguments, **options):
+        return arx(*arguments, **{"cwd": self.root, **options})
+
+    def __truediv__(self, name):
+        return self.root / name
+
+    def write(self, files):
+        write(self.root, files)
+        return self
+
+    def commit(self, files, *flags, message="A change"):
+        return self.write(files)("commit", "-A", "-m", message, "--json", *flags).json
+
+    @property
+    def files(self):
+        return on_disk(self.root)
+
+    @property
+    def status(self):
+        return self("status").out.splitlines()
+
+    @property
+    def revision(self):
+        return self("status", "--json").json["revision"]
+
+
+def get(url, directory, *flags, command="get"):
+    arx(command, url, directory, *flags)
+    return Project(directory)

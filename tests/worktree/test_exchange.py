@@ -1,0 +1,144 @@
+"""clone, local commits, push, pull, unpull and remotes."""
+
+import shutil
+
+import pytest
+
+from support.cli import arx
+from support.trees import Project, get
+
+
+@pytest.fixture
+def clone(tmp_path, repo, one):
+    return get(repo, tmp_path / "clone", command="clone")
+
+
+def numbers(url):
+    return [log["number"] for log in arx("log", url, "--json").json]
+
+
+def test_a_clone_commits_offline_and_pushes_later(clone, repo, stored):
+    repo.rename(repo.with_name("away"))
+    clone.commit({"a": "1"})
+    clone.commit({"a": "2"})
+    assert len(clone("log", "--json").json) == 3
+    repo.with_name("away").rename(repo)
+    assert numbers(repo) == [0]
+    assert "2 revisions" in clone("push").out and stored() == clone.files
+    assert "lacks no revision" in clone("push").out
+
+
+def test_push_refuses_to_add_a_head_until_merged_or_told(clone, one, repo, stored):
+    one.commit({"theirs": ""})
+    clone.commit({"mine": ""})
+    assert "would add a head" in clone("push", status=1).err and numbers(repo) == [1, 0]
+    assert len(clone("pull", "--json").json["heads"]) == 2
+    clone("merge")
+    clone("commit")
+    clone("push")
+    assert {"mine", "theirs"} <= stored().keys()
+    one.commit({"more": ""}, "--fork")
+    clone.commit({"again": ""})
+    clone("push", "--fork")
+    assert len(arx("heads", repo, "--json").json) == 2
+
+
+def test_unpull_steps_back_and_pull_returns(clone, one, repo):
+    first = clone.files
+    one.commit({"a": "1"})
+    one.commit({"a": "2"})
+    clone("pull")
+    clone("unpull")
+    assert clone.files["a"] == "1"
+    clone("pull")
+    assert [log["number"] for log in clone("unpull", "1", "--json").json["removed"]] == [2, 1]
+    assert clone.files == first and len(clone("log", "--json").json) == 1 and numbers(repo) == [2, 1, 0]
+    assert "no history of its own" in one("unpull", status=1).err
+
+
+def test_unpull_never_loses_work_that_was_not_pushed(clone):
+    clone.commit({"work": "only copy"}, message="Words")
+    clone("redo", clone("unpull", "--json").json["redo"])
+    assert clone("commit", "--json").json["message"] == "Words"
+    clone("unpull", "--keep")
+    assert (clone.status, clone.files["work"]) == (["A work"], "only copy")
+
+
+def test_local_commits_wait_for_a_push_or_the_next_commit(one, repo, stored):
+    local = [one.commit({"a": str(number)}, "--local")["id"] for number in range(2)]
+    assert numbers(repo) == [0] and [log["id"] for log in one("info", "--json").json["unpushed"]] == local
+    assert "not pushed" in one("fork", "side", status=1).err
+    one("update")
+    one("push")
+    assert [log["id"] for log in arx("log", repo, "--json").json][:2] == local[::-1]
+    assert len(list(repo.glob("0/*/rev.tgz"))) == 1
+    one.commit({"a": "waits"}, "--local")
+    one.commit({"a": "goes"})
+    assert numbers(repo) == [4, 3, 2, 1, 0] and stored() == one.files and not (one / "_arx/outbox").exists()
+
+
+def test_local_commits_merge_with_a_branch_that_moved_on(one, two, repo, stored):
+    one.commit({"theirs": ""})
+    two.commit({"mine": ""}, "--local")
+    two("push", status=1)
+    two.write({"mine": "more"})("commit", "-m", "More", status=1)
+    assert numbers(repo) == [1, 0] and len(two("update", "--json").json["heads"]) == 2
+    two("merge")
+    two("commit", "-m", "Join")
+    assert numbers(repo) == [2, 1, 1, 0] and stored() == two.files
+    arx("verify", repo)
+
+
+def test_a_local_commit_is_taken_back_offline(one, repo):
+    before = one.files
+    one.commit({"a": "1"}, "--local")
+    repo.rename(repo.with_name("away"))
+    one("unpull")
+    assert one.files == before and one.revision["number"] == 0 and not (one / "_arx/outbox").exists()
+
+
+@pytest.mark.parametrize("command", ["get", "clone"])
+@pytest.mark.parametrize("replacement", ["missing", "empty"])
+def test_reads_fail_over_and_push_all_fills_a_replacement(one, repo, tmp_path, stored, command, replacement):
+    one("fork", "side")
+    one.commit({"side": ""})
+    tree, spare = get(repo, tmp_path / "tree", command=command), tmp_path / "spare"
+    tree("remote", "add", "spare", spare)
+    tree("push", "--all")
+    get(spare, tmp_path / "other").commit({"news": "news"})
+    shutil.rmtree(repo)
+    if replacement == "empty":
+        arx("make-repo", repo, "--no-web")
+    assert "reading from" in tree("pull").err and tree.files["news"] == "news"
+    tree.commit({"last": ""}, "--local")
+    tree("push", "--all")
+    assert stored() == stored(url=spare) == tree.files and "side" in stored(",side")
+
+
+def test_push_all_goes_on_past_a_place_that_fails(clone, tmp_path):
+    (tmp_path / "taken").mkdir()
+    (tmp_path / "taken/file").touch()
+    clone("remote", "add", "taken", tmp_path / "taken")
+    clone("remote", "add", "good", tmp_path / "good")
+    assert "holds other things" in clone("push", "--all", status=1).err and numbers(tmp_path / "good") == [0]
+    clone("remote", "remove", "taken")
+    assert [remote["name"] for remote in clone("remote", "--json").json] == ["origin", "good"]
+    assert len(clone("log", "good", "--json").json) == 1
+
+
+def test_the_first_push_of_an_embedded_repository_names_its_origin(tmp_path, stored):
+    tree = Project(tmp_path / "tree").write({})
+    tree("init")
+    tree.commit({"a": "1"})
+    tree("push", status=1)
+    tree("push", tmp_path / "new")
+    tree.commit({"a": "2"})
+    tree("push")
+    assert stored(url=tmp_path / "new") == {"a": "2"}
+
+
+def test_a_bundle_is_pulled_and_cloned(clone, one, repo, tmp_path):
+    one.commit({"news": "news"})
+    one("bundle", clone / "_arx/repository", tmp_path / "news.arx")
+    clone("pull", tmp_path / "news.arx")
+    assert clone.files == one.files
