@@ -29,14 +29,13 @@ class Bridge:
         self.trees = GitTrees(cache)
         # Two replicas may hold different logs of a native revision, so its commit is noted for each location.
         self._native = cache.facts(f"native {replica.url}")
-        self._imported: dict[str, str] = {}
+        self._commits: dict[str, str] = {}
         self._revisions = cache.facts("revisions")
 
     def remember(self, commit_id: str, log: Log) -> None:
-        if imported_id(log):
-            self._imported[log.id] = commit_id
-        else:
-            self._native.keep(log.id, commit_id)
+        self._commits[log.id] = commit_id
+        if not imported_id(log):
+            self._native.keep(_native_key(log), commit_id)
         self._revisions.keep(commit_id, f"{log.id} {log.number}")
 
     def recall(self, commit_id: str) -> Ref | None:
@@ -47,10 +46,9 @@ class Bridge:
     def commit_id(self, history: History, log: Log) -> str:
         """A native revision's takes its tree and its parents' commits, back to the nearest known ones."""
         if not self._note(log):
-            unknown = self._unknown_natives(history, log)
-            for _, native in self.with_trees("Converting revisions", [(history, one) for one in unknown]):
+            for _, native in self.with_trees("Converting revisions", self._unconverted(history, log)):
                 self.remember(object_id(COMMIT, self.commit(history, native).encode()), native)
-        return self._known(log.id)
+        return self._commits[log.id]
 
     def commit(self, history: History, log: Log) -> Commit:
         """An imported revision's commit is checked against its id, and with it all its trees and blobs."""
@@ -69,7 +67,7 @@ class Bridge:
         return commit
 
     def parent_id(self, history: History, parent: Ref) -> str:
-        return self._known(parent.id) or self.commit_id(history, history.log(parent))
+        return self._commits.get(parent.id) or self.commit_id(history, history.log(parent))
 
     def plain(self, history: History, log: Log) -> str:
         if not self.store.has_directory(log.tree):
@@ -122,17 +120,17 @@ class Bridge:
         trees = [link.tree for log in heads for link in log.chain if self.store.has_directory(link.tree)]
         self.cache.save([*trees, *map(self.trees.plain, trees)])
 
-    def _known(self, revision_id: str) -> str:
-        return self._imported.get(revision_id) or self._native[revision_id]
-
     def _note(self, log: Log) -> bool:
-        if log.id not in self._imported and (commit_id := imported_id(log)):
-            self.remember(commit_id, log)
-        return bool(self._known(log.id))
+        """Whether the revision's commit is known without converting anything."""
+        if log.id not in self._commits and (commit_id := imported_id(log) or self._native[_native_key(log)]):
+            self._commits[log.id] = commit_id
+            self._revisions.keep(commit_id, f"{log.id} {log.number}")
+        return log.id in self._commits
 
-    def _unknown_natives(self, history: History, start: Log) -> list[Log]:
-        unknown = self.ancestry(history, start.ref, lambda ref: not self._known(ref.id), self._note)
-        return [log for log in unknown if not imported_id(log)][::-1]
+    def _unconverted(self, history: History, start: Log) -> list[Found]:
+        """Parents first."""
+        logs = self.ancestry(history, start.ref, lambda ref: ref.id not in self._commits, self._note)
+        return [(history, log) for log in logs if not self._note(log)][::-1]
 
     def _hides_something(self, history: History, log: Log, plain: str) -> bool:
         """Whether the revision changes what git cannot see, so that its commit could be another's too."""
@@ -150,3 +148,8 @@ class Bridge:
             return None
         work = partial(fetch_payload, history.place(log).bucket.branch, log.payload, self.store)
         return Job(work) if self.replica.storage.local_root else self.replica.fetcher.start(work)
+
+
+def _native_key(log: Log) -> str:
+    """A revision that is deleted and made again keeps its id, but not its date."""
+    return f"{log.id} {log.description_digest()}"

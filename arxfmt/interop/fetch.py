@@ -50,10 +50,16 @@ def fetch(
         lacking = sorted(choice.lacking.values(), key=lambda found: found[1].number)
         for history, log in bridge.with_trees("Receiving revisions", lacking):
             packer.add_commit(history, log, with_parents=bridge.commit_id(history, log) not in cut)
-        for ref, tip in refs.tips.items():
-            follows = follow_tags and ref.startswith(TAGS) and tip.commit in packer.pack
-            if tip.tag and (tip in heads or follows) and not git.has(tip.tag):
-                packer.add_tags(tip)
+        wanted = [
+            tip
+            for tip in refs.tips.values()
+            if tip.tag
+            and (tip in heads or (follow_tags and tip.commit in packer.pack))
+            and not git.has(tip.tag)
+        ]
+        refs.expect_tags(wanted)
+        for tip in wanted:
+            packer.add_tags(tip)
         # In this order, a fetch that is cut short leaves no commit whose missing parents git does not expect.
         if cut:
             git.change_shallow_commits(add=cut)

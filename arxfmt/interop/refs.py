@@ -1,7 +1,7 @@
 """A repository's heads as git refs."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -27,6 +27,7 @@ from ..repository.history import History
 from ..repository.replica import Replica
 from ..repository.workspace import Workspace
 from .bridge import Bridge
+from .git_commits import imported_id
 from .git_objects import COMMIT, GIT_ID, TAG, object_id, tag_target
 from .ref_names import HEADS, MAIN_LINES, fork_ref, name_refs
 
@@ -94,7 +95,8 @@ class Refs:
     def __init__(self, bridge: Bridge, only: str | None = None) -> None:
         self._bridge, self._replica = bridge, bridge.replica
         self._seen = bridge.cache.facts(f"branches {self._replica.url}")
-        self.unpublished: set[str] = set()  # branches whose hints are behind
+        self.unpublished: set[str] = set()  # branches whose hints, or marks, a writer has not finished
+        self.unfinished: set[str] = set()  # tags that a push began, but did not mark
         self._unlisted: set[str] = set()  # those that the listings above them are behind on
         self.with_buckets: set[str] = set()  # of those that were read, also the deleted ones
         self.summary: list[str] = []  # of the branches that have no sub-branch
@@ -119,6 +121,12 @@ class Refs:
     def default(self) -> str | None:
         """What HEAD points to: the branch that arx takes when none is named, or else the longest."""
         return next((ref for ref, _ in self.in_order() if ref.startswith(HEADS)), None)
+
+    def expect_tags(self, tips: Sequence[Tip]) -> None:
+        """Ask at once for all that `read_tags` will need."""
+        for tip in tips:
+            self._replica.expect(tip.branch)
+        self._expect([self._replica.branch(tip.branch) for tip in tips])
 
     def _read_all(self) -> list[Tip]:
         """Level by level, so that the requests for all branches of a level go out together."""
@@ -199,7 +207,12 @@ class Refs:
         heads = history.heads()
         self.with_buckets.update([branch.name] if branch.bucket_starts else [])
         tips = [self._tip(history, log) for log in heads]
-        if [head.ref for head in (branch.hint.heads if branch.hint else ())] != [log.ref for log in heads]:
+        if names.is_tag(branch.name) and any(
+            imported_id(log) and not _is_kept(branch, log.ref) for log in heads
+        ):
+            self.unfinished.add(branch.name)
+            self.unpublished.add(branch.name)
+        elif [head.ref for head in (branch.hint.heads if branch.hint else ())] != [log.ref for log in heads]:
             self.unpublished.add(branch.name)
         elif branch.name and not branch.children:
             lines = [tip.encode(sha256(branch.listing_bytes)) for tip in tips]
@@ -239,6 +252,10 @@ def main_line_first(branch: str, length: int) -> tuple[int, bool, int, str]:
     """A sort key: the usual names, then the other branches and then the tags, each by falling length."""
     rank = MAIN_LINES.index(branch) if branch in MAIN_LINES else len(MAIN_LINES)
     return rank, _may_have_tags(branch), -length, branch
+
+
+def _is_kept(branch: Branch, ref: Ref) -> bool:
+    return ref.short in branch.bucket(ref.number).standing
 
 
 def _may_have_tags(branch: str) -> bool:

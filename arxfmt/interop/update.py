@@ -43,6 +43,8 @@ class Updater:
         self._tips = refs.tips if refs else {}
         self._heads = refs.heads if refs else {}
         self._unpublished = refs.unpublished if refs else set()
+        self._unfinished = refs.unfinished if refs else set()
+        self._in_use = {*refs.heads, *refs.with_buckets} if refs else set()
         self.written = 0
 
     def branch(self, ref: str) -> str:
@@ -55,7 +57,7 @@ class Updater:
     def refusals(self, updates: Sequence[Update]) -> dict[str, str]:
         """Why each ref that must not move must not."""
         staying = self._tips.keys() - {update.ref for update in updates if update.commit is None}
-        spellings = _Spellings(staying, self._heads)
+        spellings = _Spellings(staying, self._in_use)
         refused = {}
         for update in self.in_order(updates):
             if update.commit is None:
@@ -101,12 +103,13 @@ class Updater:
                 self._lean_on(writer, log, holder)
             writer.add_all(self._revisions(branch, line, advance))
             head = self._incoming.held[update.commit].log if update.commit else None
-            # A head that is new to the repository is a tip, and needs no mark.
-            if head and (not line or update.tags or _was_there(writer.branch, head.ref)):
+            # A branch's head that is new to the repository is a tip, and needs no mark.
+            is_tag = update.tags or names.is_tag(branch)
+            if head and (is_tag or not line or _was_there(writer.branch, head.ref)):
                 body, fields = tag_fields(update.tags)
                 writer.mark(head.ref, KEEP, self._author, body=body, extras=fields)
-            if head and update.force:
-                replaced += self._outranking(update, head)
+            if update.force or not head:
+                replaced += self._outranking(update, head, replaced)
             # Nor does an old head with a new child in its own branch.
             continued = {start.log.ref for start in starts} if line else set()
             self._retire(writer, {tip.ref for tip in replaced} - continued, head)
@@ -115,7 +118,7 @@ class Updater:
     def _move_problem(self, update: Update, old: Tip) -> str | None:
         if update.force or update.target == old.target:
             return None
-        if update.ref.startswith(TAGS):
+        if update.ref.startswith(TAGS) and old.branch not in self._unfinished:
             return TAG_EXISTS
         assert update.commit
         return None if self._leads_to(old, self._incoming.line_of(update.commit)[1]) else NOT_FAST_FORWARD
@@ -130,14 +133,15 @@ class Updater:
         heads = self._heads.get(self.branch(update.ref), [])
         return [tip for tip in heads if (old and tip.commit == old.commit) or self._leads_to(tip, starts)]
 
-    def _outranking(self, update: Update, head: Log) -> list[Tip]:
-        """The other heads that would take a forced ref's name from the commit that it was given."""
+    def _outranking(self, update: Update, head: Log | None, replaced: list[Tip]) -> list[Tip]:
+        """The other heads that would take the name of a forced or deleted ref."""
         heads = self._heads.get(self.branch(update.ref), [])
         if not heads or heads[0] != self._tips.get(update.ref):
             return []
-        found = [tip for tip in heads[1:] if newest_first(tip.ref) < newest_first(head.ref)]
+        others = [tip for tip in heads if tip not in replaced]
+        found = [tip for tip in others if not head or newest_first(tip.ref) < newest_first(head.ref)]
         for tip in found:
-            self._replica.observer.warn(f"forcing {update.ref} also retires its other head, {tip.commit}")
+            self._replica.observer.warn(f"{update.ref} had another head, {tip.commit}, which is retired too")
         return found
 
     def _lean_on(self, writer: Writer, log: Log, holder: str) -> None:

@@ -92,6 +92,17 @@ def test_a_native_commit_that_comes_back_is_not_stored_again(repo, tmp_path):
     assert [head.id for head in heads(repo)] == [second.id]
 
 
+def test_a_revision_made_again_with_other_words_is_another_commit(repo, tmp_path):
+    make_repository(repo)
+    commit(repo, {"a": "1"})
+    commit(repo, {"a": "2"}, message="Wrong")
+    clone = Git.clone(repo, tmp_path / "clone")
+    arx("delete-revision", f"{repo}@1")
+    commit(repo, {"a": "2"}, message="Right")
+    clone("fetch")
+    assert clone("log", "-1", "--format=%s", "origin/main") == "Right"
+
+
 def test_branch_names_that_git_cannot_take_are_escaped(repo, tmp_path):
     make_repository(repo)
     for branch in ("", "main", "my work", "stable", "stable/1.x"):

@@ -4,6 +4,7 @@ import pytest
 
 from support.cli import arx
 from support.git import Git, remote
+from support.keys import people  # noqa: F401
 from support.repos import files_at, heads
 from support.servers import serve
 
@@ -133,6 +134,37 @@ def test_a_push_that_stopped_before_its_listings_is_finished(source, repo, tmp_p
     with serve("http.server", root=repo) as server:
         assert source.remote_refs(server.url)[MAIN] == tip
     assert "up-to-date" in source.push(repo, "main")
+
+
+def test_a_tag_that_a_push_left_half_way_is_finished_without_force(source, repo):
+    source.grow(3)
+    source("tag", "-a", "v1", "-m", "One")
+    source.push(repo, "main~1:refs/tags/v1")
+    [mark] = repo.glob("tags./v1./0/*-k1-*")
+    mark.unlink()
+    arx("update-listing", repo)
+    source.push(repo, "v1")
+    assert source.remote_refs(repo) == {
+        "refs/tags/v1": source("rev-parse", "v1"),
+        "refs/tags/v1^{}": source.log()[0],
+    }
+
+
+def test_a_signed_repository_takes_pushes_from_members_only(source, repo, tmp_path, people):  # noqa: F811
+    owner = people.new("Owner").use()
+    arx("make-repo", repo, "--key", owner.fingerprint)
+    source.grow(3)
+    source("tag", "-a", "v1", "-m", "One", "main~1")
+    source.push(repo, "main", "main:topic", "v1")
+    source.push(repo, "+main~1:main", ":topic")
+    arx("verify", repo)
+
+    people.reader().use()
+    clone = Git.clone(repo, tmp_path / "clone", "--bare")
+    assert clone.refs() == {MAIN: source.log()[1], **source.refs("refs/tags")}
+    assert "member" in source.push(repo, "main", ok=False)
+    next(repo.glob("main./0/*000000000000000/log.sig")).unlink()
+    assert "sign" in Git(tmp_path).run("clone", remote(repo), "again", ok=False).err
 
 
 def test_a_shallow_clone_pushes_only_where_its_parents_are(source, repo, tmp_path):
