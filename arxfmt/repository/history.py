@@ -30,7 +30,7 @@ class History:
         return str(self.branch)
 
     def exists(self) -> bool:
-        if not self.branch.bucket_starts:
+        if not self.branch.bucket_starts or self.replica.trust.has_ended(self):
             return False
         return bool(self.branch.hint and self.branch.hint.heads) or bool(self.survey())
 
