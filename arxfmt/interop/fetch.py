@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..errors import DamagedError, NotFoundError
+from ..format.delta import parse_hunks
 from ..format.directory import DIRECTORY, LINK
 from ..format.log import Log
 from ..format.paths import join_path
@@ -16,7 +17,7 @@ from .git_objects import BLOB, COMMIT, TAG, TREE, object_id
 from .git_process import LocalGit
 from .git_trees import Oddities
 from .incoming import Incoming
-from .pack import Hunk, PackWriter, parse_hunks
+from .pack import Hunk, PackWriter
 from .ref_names import HEADS, TAGS
 from .refs import SUMMARY, Refs, Tip, main_line_first, read_tags
 
@@ -220,7 +221,8 @@ class _Packer:
         size = self._store.size(digest)
         base, hunks = self._store.stored_hunks(digest) or ("", b"")
         if base and self.pack.can_be_base(base_id := self._trees.blob_ids[base]):
-            self.pack.add_delta(blob_id, size, base_id, self._store.size(base), parse_hunks(hunks))
+            base_size = self._store.size(base)
+            self.pack.add_delta(blob_id, size, base_id, base_size, parse_hunks(hunks, base_size))
         else:
             self.pack.add(blob_id, BLOB, size, self._store.chunks(digest))
 

@@ -74,16 +74,6 @@ class PackWriter:
         self._spool.write(deflater.flush())
 
 
-def parse_hunks(hunks: bytes) -> Iterator[Hunk]:
-    """Only for hunks that have been applied, and so are well-formed."""
-    offset = 0
-    while offset < len(hunks):
-        data = hunks.index(b"\n", offset) + 1
-        start, end, length = map(int, hunks[offset:data].split())
-        offset = data + length
-        yield start, end, hunks[data:offset]
-
-
 def _varint(number: int) -> bytes:
     encoded = bytearray()
     while number > 0x7F:

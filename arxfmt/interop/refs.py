@@ -34,7 +34,6 @@ from .ref_names import HEADS, MAIN_LINES, fork_ref, name_refs
 SUMMARY = "arx-git-refs"
 # Fewer branches than this are read as quickly one by one.
 FEWEST_FOR_SUMMARY = 8
-_MOST_BRANCHES = 100_000
 
 
 class Tip(NamedTuple):
@@ -136,8 +135,8 @@ class Refs:
         while level:
             self._expect(level)
             read += level
-            if len(read) > _MOST_BRANCHES:
-                raise LimitError(f"{self._replica.url} has more than {_MOST_BRANCHES} branches")
+            if len(read) > limits.BRANCHES:
+                raise LimitError(f"{self._replica.url} has more than {limits.BRANCHES} branches")
             unknown = []
             for branch in level:
                 tips += self._tips_of(branch)
