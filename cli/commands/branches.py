@@ -21,7 +21,7 @@ from ..terminal import Terminal
 
 
 def configure_move_branch(parser: ArgumentParser) -> None:
-    _add_branch_arguments(parser)
+    _add_branch_argument(parser)
     parser.add_argument("name", metavar="NEW-NAME", help="its new name; '' makes it the default branch")
 
 
@@ -40,7 +40,7 @@ def run_move_branch(args: Namespace, terminal: Terminal) -> None:
 
 
 def configure_delete_branch(parser: ArgumentParser) -> None:
-    _add_branch_arguments(parser)
+    _add_branch_argument(parser)
 
 
 def run_delete_branch(args: Namespace, terminal: Terminal) -> None:
@@ -79,11 +79,10 @@ def run_delete_revision(args: Namespace, terminal: Terminal) -> None:
     terminal.report(revision_json(log), f"Deleted revision {log.ref}: {subject(log)}")
 
 
-def _add_branch_arguments(parser: ArgumentParser) -> None:
+def _add_branch_argument(parser: ArgumentParser) -> None:
     parser.add_argument(
         "url", metavar="URL,BRANCH", help="the branch or tag; inside a tree, ,BRANCH is enough"
     )
-    parser.add_argument("--default", action="store_true", help="mean the default branch, which has no name")
 
 
 def _named_branch(target: Target, args: Namespace) -> str:
@@ -91,13 +90,15 @@ def _named_branch(target: Target, args: Namespace) -> str:
     name = target.branch if "," in args.url else None
     if target.revision is not None:
         raise UsageError("this command takes a branch, not a revision", f"Leave out @{target.revision}.")
-    if (name is None) != args.default:
-        raise UsageError("name one branch", "Write URL,BRANCH; or for the default branch, URL and --default.")
+    if name is None:
+        raise UsageError(
+            "name one branch", "Write URL,BRANCH; for the default branch, put a comma and no name."
+        )
     target.replica.require()
     if name and not target.replica.branch(name).is_present() and not target.replica.pending():
         tag = names.join(names.TAGS, name)
         return tag if has_content(target.replica.branch(tag)) else name
-    return name or ""
+    return name
 
 
 def _shown(branch: str) -> str:

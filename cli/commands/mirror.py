@@ -36,7 +36,7 @@ def run_mirror(args: Namespace, terminal: Terminal) -> None:
             copied = mirror(source, target.replica, tops, web=not args.no_web, options=_options(args))
         else:
             copied = _copy_under_name(source, named, target, args).run(
-                links=not args.no_links, rebuild=args.rebuild
+                links=not args.no_hard_links, rebuild=args.rebuild
             )
     terminal.report(copied_json(copied, target.replica.url), copied_line(copied, target.replica.url))
 
@@ -69,13 +69,13 @@ def _configure_copy(parser: ArgumentParser) -> None:
         "--rebuild", action="store_true", help="also rebuild each revision's tree before it is stored"
     )
     parser.add_argument(
-        "--no-links", action="store_true", help="on one disk, copy files instead of hard-linking them"
+        "--no-hard-links", action="store_true", help="on one disk, copy files instead of hard-linking them"
     )
     parser.add_argument("--no-web", action="store_true", help="give a new repository no web page")
 
 
 def _options(args: Namespace) -> Options:
-    return Options(args.thorough, args.rebuild, not args.no_links)
+    return Options(args.thorough, args.rebuild, not args.no_hard_links)
 
 
 def _open(stack: ExitStack, text: str, terminal: Terminal, *, write: bool) -> Target:

@@ -66,7 +66,7 @@ def write_bundle(
     with _or_empty(other) as other, Store() as store:
         other.require()
         branches = {name: name for name in selected_branches(source, tops)}
-        comparison = Comparison(source, other, branches, Memo(), thorough=False)
+        comparison = Comparison(source, other, branches, Memo())
         cargo, damage = comparison.cargo, comparison.damage
         if not cargo and not damage.errors:
             return Copied()

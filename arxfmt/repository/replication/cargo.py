@@ -117,6 +117,11 @@ class Damage:
             )
 
 
+def signature_of(place: Place) -> bytes | None:
+    signed = place.bucket.branch.replica.trust.is_signed()
+    return place.bucket.file(place.directory, names.SIGNATURE) if signed else None
+
+
 def link_ref(link: Payload) -> Ref:
     return Ref(link.directory[: names.SHORT_ID], link.number)
 

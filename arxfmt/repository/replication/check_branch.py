@@ -11,6 +11,7 @@ from ..branch import Branch
 from ..replica import Replica
 from .check_bucket import content_of, read_afresh
 from .findings import MISSING, Findings, Part
+from .holdings import is_index
 
 _MOST_BRANCHES = 100_000
 
@@ -34,6 +35,9 @@ def readable_branches(replica: Replica, findings: Findings) -> list[Branch]:
 
 def check_hints(branches: Sequence[Branch], findings: Findings) -> None:
     """Call it after the buckets were checked: a hint is not blamed for damage in what it describes."""
+    for branch in branches:
+        if branch.hint:
+            _check_for_losses(branch, branch.hint, findings)
     damaged = {
         problem.branch.name for problem in findings.problems if problem.branch and problem.part != Part.HINT
     }
@@ -44,18 +48,32 @@ def check_hints(branches: Sequence[Branch], findings: Findings) -> None:
         below = children.get(branch.name, [])
         if branch.hint is None:
             has_content = any(bucket.entries for bucket in branch.buckets())
-            if not branch.name or has_content or any(child.listing_bytes for child in below):
+            if _is_listed(branch) or has_content or any(child.listing_bytes for child in below):
                 _add(branch, findings, branch.listing_path, MISSING)
+            _check_index(branch, findings, None)
             continue
-        _check_for_losses(branch, branch.hint, findings)
         if not _lists(branch.hint, branch, below, findings) or (
             branch.name not in damaged and not _names_heads(branch.hint, branch, findings)
         ):
             _add(branch, findings, branch.listing_path, "it is out of date")
-        path = names.join(branch.directory, names.INDEX)
-        index = read_afresh(branch.replica, path, limits.README_BYTES)
-        if index != encode_index(branch.listing_bytes):
-            _add(branch, findings, path, MISSING if index is None else "it is not the hash of the listing")
+        _check_index(branch, findings, branch.listing_bytes)
+
+
+def _is_listed(branch: Branch) -> bool:
+    parent, _, segment = branch.name.rpartition("/")
+    above = branch.replica.branch(parent).hint
+    return not branch.name or any(
+        one.segment == segment for one in (above.branches.values() if above else ())
+    )
+
+
+def _check_index(branch: Branch, findings: Findings, listing: bytes | None) -> None:
+    path = names.join(branch.directory, names.INDEX)
+    index = read_afresh(branch.replica, path, limits.README_BYTES)
+    if listing is not None and index != encode_index(listing):
+        _add(branch, findings, path, MISSING if index is None else "it is not the hash of the listing")
+    elif index is not None and not (isinstance(index, bytes) and is_index(index)):
+        _add(branch, findings, path, "it is not an index")
 
 
 def _add(branch: Branch, findings: Findings, path: str, message: str) -> None:

@@ -114,7 +114,9 @@ class BucketCheck:
         if self._replica.settings.write_once:
             return False
         branch_hint = self.bucket.branch.hint
-        is_listed = branch_hint is not None and self.bucket.start in branch_hint.buckets
+        is_listed = (
+            self.bucket.start in branch_hint.buckets if branch_hint else bool(self.bucket.listing_bytes)
+        )
         if not is_listed and not self.bucket.entries:
             return False
         [reading] = self._read([names.LISTING], limits.LISTING_BYTES)

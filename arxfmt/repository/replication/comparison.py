@@ -1,19 +1,20 @@
 """Working out what one replica lacks of another's, with every log and mark checked on the way."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ...errors import IncompleteError
-from ...format import limits, names
+from ...format import names
 from ...format.listing import MAIN, SIDE, Summary
 from ...format.log import Log, Ref
-from ...format.marks import DESCRIBE, KEEP, MarkName, name_mark, seal
+from ...format.marks import name_mark, seal
 from ...format.records import sha256
 from ..bucket import Bucket, Place
 from ..history import History
 from ..replica import Replica
-from .cargo import Cargo, Damage, MarkFile, Parcel, Signature, link_ref
-from .holdings import Holdings, believed_buckets, summaries_of
+from .borrowing import Borrowing
+from .cargo import Cargo, Damage, MarkFile, Parcel, Signature, signature_of
+from .holdings import believed_buckets
 from .memo import Memo
 
 
@@ -27,16 +28,27 @@ class _Pair(NamedTuple):
 
 
 class Comparison:
-    """`branches` maps the source's names to the destination's."""
+    """`branches` maps the source's names to the destination's.
+
+    `lean` leaves out what the destination's branch borrows, where a full union would store it again.
+    """
 
     def __init__(
-        self, source: Replica, destination: Replica, branches: Mapping[str, str], memo: Memo, thorough: bool
+        self,
+        source: Replica,
+        destination: Replica,
+        branches: Mapping[str, str],
+        memo: Memo,
+        *,
+        thorough: bool = False,
+        lean: bool = False,
     ) -> None:
         self.cargo = Cargo()
         self.damage = Damage()
         self.is_exact = True  # false if a cache served a bucket's listing of another age than the branch's
         self._source, self._destination = source, destination
-        self._holdings = Holdings(destination)
+        self._borrowing = Borrowing(destination, self.cargo, self.damage)
+        self._lean = lean
         for name, new_name in branches.items():
             source.expect(name)
             destination.expect(new_name)
@@ -53,7 +65,8 @@ class Comparison:
             if source.trust.is_signed():
                 self._leave_unvouched(source.history(name), new_name)
         for name, new_name in branches.items():
-            self._add_borrowed(source.history(name), new_name)
+            self._borrowing.add_borrowed(source.history(name), new_name)
+            self._borrowing.add_lenders_amendments(source.history(name), new_name, memo)
 
     def _differing_buckets(self, name: str, new_name: str, memo: Memo, thorough: bool) -> list[_Pair]:
         history, theirs = self._source.history(name), self._destination.branch(new_name)
@@ -72,9 +85,9 @@ class Comparison:
 
     def _wanted_directories(self, pair: _Pair) -> dict[str, Summary]:
         """Those that the destination lacks, or has with another description or no signature."""
-        held = summaries_of(pair.theirs) if pair.theirs.start in pair.theirs.branch.bucket_starts else {}
+        held = pair.theirs.summaries() if pair.theirs.start in pair.theirs.branch.bucket_starts else {}
         wanted = {}
-        for name, summary in summaries_of(pair.ours).items():
+        for name, summary in pair.ours.summaries().items():
             other = held.get(name)
             if other is None or (other.role == summary.role == MAIN and _says_more(summary, other)):
                 wanted[name] = summary
@@ -83,7 +96,7 @@ class Comparison:
             sha256(pair.ours.listing_bytes),
         ):
             self.is_exact = False
-        borrowed = self._borrowed_already(pair, wanted) if wanted else {}
+        borrowed = self._borrowed_already(pair, wanted) if wanted and self._lean else set()
         wanted = {name: summary for name, summary in wanted.items() if name[: names.SHORT_ID] not in borrowed}
         pair.ours.expect_logs(wanted)
         return wanted
@@ -114,7 +127,7 @@ class Comparison:
                     self._add_description(pair, log)
                 else:
                     self.cargo.add(Parcel.of(branch, pair.history, log, sides_only=log.directory in held))
-        self._add_marks(pair.history, pair.ours, branch, pair.ours.marks)
+        self._borrowing.add_marks(pair.history, pair.ours, branch, pair.ours.marks)
 
     def _log(self, pair: _Pair, directory: str, summary: Summary) -> Log | None:
         short = directory[: names.SHORT_ID]
@@ -141,19 +154,6 @@ class Comparison:
         if str(name := name_mark(log, file)) not in pair.theirs.entries:
             self.cargo.add_mark(MarkFile(branch, log.ref, name, file))
 
-    def _add_marks(self, history: History, bucket: Bucket, branch: str, marks: Iterable[MarkName]) -> None:
-        held = self._destination.branch(branch).bucket(bucket.start).entries
-        wanted = [name for name in marks if str(name) not in held]
-        for name in wanted:
-            self._source.fetcher.expect_file(names.join(bucket.path, str(name)), limits.MARK_BYTES)
-        for name in wanted:
-            with self.damage.noting(branch):
-                if content := history.mark(bucket, name):
-                    self.cargo.add_mark(MarkFile(branch, content.ref, name, bucket.mark_file(name)))
-                else:
-                    path = self._source.url_of(names.join(bucket.path, str(name)))
-                    self._source.observer.warn(f"{path} is not signed by a member, and is not copied")
-
     def _leave_unvouched(self, history: History, branch: str) -> None:
         """A signed log may come from another branch, so only what the members' pointers lead to is taken."""
         vouched = [head.ref for head in history.heads()]
@@ -167,82 +167,6 @@ class Comparison:
                 stack += parcel.parents
         for parcel in left.values():
             self.cargo.remove(parcel)
-
-    def _add_borrowed(self, history: History, branch: str) -> None:
-        """Copy into the branch what it borrows, unless another branch of the destination can lend that."""
-        own = [parcel for parcel in self.cargo.parcels.values() if parcel.branch == branch]
-        kept = [
-            mark.ref
-            for mark in self.cargo.marks.values()
-            if mark.branch == branch
-            and mark.name.kind == KEEP
-            and history.branch.bucket(mark.ref.number).standing.get(mark.ref.short) == mark.name
-        ]
-        starts = [*kept, *(parent for parcel in own if not parcel.sides_only for parent in parcel.parents)]
-        with self.damage.noting(branch):
-            self._add_ancestors(history, branch, starts, borrowing=True)
-            if self._without_base(branch):
-                # The destination's history has a gap below what it lends, and a patch reaches across that.
-                self._add_ancestors(history, branch, starts, borrowing=False)
-        for parcel in self._without_base(branch):
-            with self.damage.noting(branch, parcel.ref.short):
-                raise IncompleteError(
-                    f"revision {parcel.ref} of {history} builds on {parcel.base}, which is missing",
-                    "Run 'arx verify' on the source.",
-                )
-
-    def _add_ancestors(self, history: History, branch: str, starts: list[Ref], *, borrowing: bool) -> None:
-        def lacking(refs: Iterable[Ref]) -> dict[str, Ref]:
-            return {ref.short: ref for ref in refs if not (borrowing and self._is_there(ref, branch))}
-
-        wanted = lacking(ref for ref in starts if ref.short not in self.damage.shorts)
-        wanted = {short: ref for short, ref in wanted.items() if history.find_unchecked(ref)}
-        if not wanted:
-            return
-        for log in history.walk(wanted.values(), expect_from=max(ref.number for ref in wanted.values())):
-            if wanted.pop(log.ref.short, None):
-                self._add_borrowed_revision(history, branch, log)
-                wanted |= lacking(log.parents)
-            if all(ref.number > log.number for ref in wanted.values()):
-                return
-
-    def _add_borrowed_revision(self, history: History, branch: str, log: Log) -> None:
-        held = self._destination.branch(branch).bucket(log.number).directories
-        if (branch, log.ref.short) not in self.cargo.parcels and log.ref.short not in held:
-            self.cargo.add(Parcel.of(branch, history, log))
-            bucket = history.place(log).bucket
-            logs = [name for name in bucket.marks if (name.short_id, name.kind) == (log.ref.short, DESCRIBE)]
-            self._add_marks(history, bucket, branch, logs)
-
-    def _is_there(self, ref: Ref, branch: str) -> bool:
-        if (branch, ref.short) in self.cargo.parcels:
-            return True
-        if ref.short in self._destination.branch(branch).bucket(ref.number).directories:
-            return True
-        lender = self.cargo.carriers.get(ref.short)
-        lender = self._holdings.holder(ref, branch) if lender is None else lender
-        if lender is not None:
-            self.cargo.note_lender(branch, lender)
-        return lender is not None
-
-    def _without_base(self, branch: str) -> list[Parcel]:
-        hint = self._destination.branch(branch).hint
-        known = {link_ref(link.payload).short for link in hint.chain} if hint else set()
-        known |= self.damage.shorts
-        return [
-            parcel
-            for parcel in self.cargo.parcels.values()
-            if parcel.branch == branch
-            and parcel.base
-            and not parcel.sides_only
-            and parcel.base.short not in known
-            and not self._is_there(parcel.base, branch)
-        ]
-
-
-def signature_of(place: Place) -> bytes | None:
-    signed = place.bucket.branch.replica.trust.is_signed()
-    return place.bucket.file(place.directory, names.SIGNATURE) if signed else None
 
 
 def _says_more(ours: Summary, theirs: Summary) -> bool:

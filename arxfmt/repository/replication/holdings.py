@@ -1,8 +1,9 @@
 """What a replica holds, found out with as few requests as its hints allow."""
 
-from ...errors import IncompleteError
+import re
+
 from ...format import limits, names
-from ...format.listing import Summary, encode_index
+from ...format.listing import encode_index
 from ...format.log import Ref
 from ...format.records import sha256
 from ..branch import Branch
@@ -68,15 +69,8 @@ def has_stale_hints(branch: Branch) -> bool:
     )
 
 
-def summaries_of(bucket: Bucket) -> dict[str, Summary]:
-    """Unlike a reader of one revision, a copy must not take an unreadable bucket for an empty one."""
-    replica = bucket.branch.replica
-    if not replica.storage.can_list and bucket.hint is None:
-        raise IncompleteError(
-            f"{replica.url_of(bucket.listing_path)} is missing or damaged",
-            "If a copy is under way, try again. Otherwise the owner runs: arx update-listing URL",
-        )
-    return bucket.summaries()
+def is_index(data: bytes) -> bool:
+    return re.fullmatch(b"arx index\n[0-9a-f]{64}\n", data) is not None
 
 
 def trusted_index(replica: Replica) -> bytes | None:
@@ -85,7 +79,7 @@ def trusted_index(replica: Replica) -> bytes | None:
     if replica.pending():
         return None
     index = replica.optional_file(names.INDEX, limits.README_BYTES, fresh=True)
-    if index is None or len(index) != len(encode_index(b"")) or not index.startswith(b"arx index\n"):
+    if index is None or not is_index(index):
         return None
     if replica.storage.local_root is None:
         return index

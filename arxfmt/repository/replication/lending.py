@@ -1,6 +1,6 @@
 """Giving borrowers their own copies of revisions that are about to be deleted."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 
 from ...errors import DamagedError
@@ -9,9 +9,11 @@ from ...format.log import Ref
 from ...format.marks import DESCRIBE, KEEP
 from ..branch import Branch
 from ..bucket import Bucket
+from ..history import History
 from ..replica import Replica
 from .cargo import Cargo, Damage, MarkFile, Parcel
 from .delivery import Delivery, job_token
+from .holdings import Holdings
 
 
 def borrowers(
@@ -49,23 +51,42 @@ def borrowers(
 
 def hand_over(replica: Replica, lender: str, doomed: Collection[Ref] | None = None) -> dict[str, int]:
     """Copy what others borrow into them. Return how many revisions each got."""
-    history = replica.history(lender)
+    history, cargo = replica.history(lender), Cargo()
     needs = borrowers(replica, history.branch, doomed)
-    if not needs:
-        return {}
-    lowest = min(ref.number for ref in doomed) if doomed else 0
-    homes = {short: bucket for bucket in history.branch.buckets(lowest) for short in bucket.directories}
-    needed = {short: branch for branch, shorts in needs.items() for short in shorts}
-    cargo = Cargo()
-    for short, branch in needed.items():
-        bucket = homes[short]
-        if found := bucket.main_log(short):
-            cargo.add(Parcel.of(branch, history, log := history.log(found[1].ref)))
-            for name in bucket.marks:
-                if (name.short_id, name.kind) == (short, DESCRIBE):
-                    cargo.add_mark(MarkFile(branch, log.ref, name, bucket.mark_file(name)))
-    Delivery(replica, cargo, Damage(), job_token("hand over", lender)).run()
+    buckets = history.branch.buckets(min(ref.number for ref in doomed) if doomed else 0)
+    homes = {short: bucket for bucket in buckets for short in bucket.directories}
+    for branch, shorts in needs.items():
+        for found in filter(None, (homes[short].main_log(short) for short in shorts)):
+            cargo.add(Parcel.of(branch, history, history.log(found[1].ref)))
+    holdings, token, pending = Holdings(replica), job_token("hand over", lender), replica.pending()
+    unfinished = [
+        one for one in holdings.branches() if any(entry.is_for(one.name, token) for entry in pending)
+    ]
+    for heir in unfinished:
+        _add_missing_sides(history, homes, heir, cargo)
+    for bucket in buckets:
+        _add_amendments(bucket, holdings, cargo)
+    Delivery(replica, cargo, Damage(), token).run([heir.name for heir in unfinished])
     return {branch: len(shorts) for branch, shorts in needs.items()}
+
+
+def _add_missing_sides(history: History, homes: Mapping[str, Bucket], heir: Branch, cargo: Cargo) -> None:
+    for bucket in heir.buckets():
+        held = bucket.summaries()
+        for short in bucket.directories.keys() & homes.keys():
+            is_whole = held.keys() >= set(homes[short].directories[short])
+            if not is_whole and (found := homes[short].main_log(short)):
+                cargo.add(Parcel.of(heir.name, history, history.log(found[1].ref)))
+
+
+def _add_amendments(bucket: Bucket, holdings: Holdings, cargo: Cargo) -> None:
+    """To each branch that gets the revision, or has it from earlier."""
+    for name in (name for name in bucket.marks if name.kind == DESCRIBE):
+        copies = holdings.copies(Ref(name.short_id, bucket.start))
+        heirs = [copy.branch.name for copy in copies if str(name) not in copy.entries]
+        heirs += [cargo.carriers[name.short_id]] if name.short_id in cargo.carriers else []
+        for heir in heirs:
+            cargo.add_mark(MarkFile(heir, bucket.mark(name).ref, name, bucket.mark_file(name)))
 
 
 def _named_in(bucket: Bucket) -> Iterator[str]:

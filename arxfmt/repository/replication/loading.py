@@ -17,8 +17,7 @@ from ..fetcher import Job
 from ..payloads import IN_MEMORY_BYTES, Content, fetch_payload, unpack_payload
 from ..rebuild import Rebuilder
 from ..upload import RevisionDirectory
-from .cargo import Damage, Parcel
-from .comparison import signature_of
+from .cargo import Damage, Parcel, signature_of
 
 _BYTES_AHEAD = 32 * limits.MIB
 _PARCELS_AHEAD = 512

@@ -52,9 +52,11 @@ class Memo:
         return set()
 
     def _path(self) -> Path:
-        from platformdirs import user_cache_path
-
-        return user_cache_path("arx") / "mirrors" / sha256(to_bytes("\0".join(self._subject)))[:32]
+        chosen = os.environ.get("XDG_CACHE_HOME") or (
+            os.environ.get("LOCALAPPDATA") if os.name == "nt" else ""
+        )
+        cache = Path(chosen) if chosen and os.path.isabs(chosen) else Path(os.path.expanduser("~/.cache"))
+        return cache / "arx" / "mirrors" / sha256(to_bytes("\0".join(self._subject)))[:32]
 
 
 def _pair(ours: str | bytes, theirs: str | bytes) -> str:

@@ -7,7 +7,7 @@ from ...errors import DamagedError
 from ...format import limits, names
 from ...format.listing import encode_full_name
 from ...format.log import Log
-from ...format.marks import decode_mark, name_mark, parse_mark_name, seal
+from ...format.marks import decode_mark, name_mark, parse_mark_name, seal, unseal
 from ...format.readme import NO_KEYS, Settings
 from ...store import Store
 from .. import trust
@@ -90,6 +90,7 @@ class _Mender:
         self.quarantine = Quarantine(replica, workspace, store)
         self._replica, self._other, self._workspace, self._store = replica, other, workspace, store
         self._tried: set[tuple[str, str]] = set()
+        self._doubted: set[str] = set()
 
     def mend_files(self, findings: Findings) -> bool:
         """Return whether anything changed."""
@@ -103,12 +104,16 @@ class _Mender:
         for (bucket, short), _ in sorted(revisions.items(), key=lambda item: _lowest_cost(item[1])):
             mended.append(bucket is not None and self._install(bucket, salvage.main(bucket, short)))
         mended += [self._mend_side(problem, salvage) for problem in findings.of(Part.SIDE)]
-        mended += [self._mend_mark(problem, salvage) for problem in findings.of(Part.MARK)]
+        mended += [
+            self._mend_mark(one.bucket, one.name, salvage) for one in findings.of(Part.MARK) if one.bucket
+        ]
+        mended += [
+            self._refill(one.bucket, salvage, findings) for one in findings.of(Part.HINT) if one.bucket
+        ]
         return any(mended) or findings.has(names.README) or self._copy_lost(findings)
 
     def mend_hints(self, findings: Findings) -> None:
-        for problem in findings.of(Part.HINT):
-            self.quarantine.set_aside(problem.path)
+        self._set_hints_aside(findings)
         with suppress(DamagedError):  # what stands in the way is reported by the last check
             mend_hints(self._replica, self._workspace, "", thorough=True, reread=True, below=True)
 
@@ -127,6 +132,13 @@ class _Mender:
                     self.quarantine.set_aside(bucket.listing_path)
         for problem in findings.of(Part.MARK):
             self.quarantine.set_aside(problem.path)
+
+    def _set_hints_aside(self, findings: Findings) -> None:
+        for problem in findings.of(Part.HINT):
+            self.quarantine.set_aside(problem.path)
+            if problem.branch and problem.path == problem.branch.listing_path:
+                # Nothing shows whether the index of a damaged listing is sound.
+                self.quarantine.set_aside(names.join(problem.branch.directory, names.INDEX))
 
     def _mend_keys(self, findings: Findings) -> bool:
         """Keys are only taken if they fit the signatures that are here, or the lack of any."""
@@ -164,15 +176,30 @@ class _Mender:
             return True
         return self._install(problem.bucket, salvage.side(problem.bucket, problem.name))
 
-    def _mend_mark(self, problem: Problem, salvage: Salvage) -> bool:
-        name = parse_mark_name(problem.name)
-        assert problem.bucket is not None and name is not None
-        for data in salvage.copies(problem.bucket, problem.name, limits.MARK_BYTES):
+    def _mend_mark(self, bucket: Bucket, file: str, salvage: Salvage) -> bool:
+        name = parse_mark_name(file)
+        for data in salvage.copies(bucket, file, limits.MARK_BYTES):
             with suppress(DamagedError):
-                if names.bucket_of(decode_mark(name, data).ref.number) == problem.bucket.start:
-                    self.quarantine.put(problem.path, data)
+                is_in_place = name and names.bucket_of(decode_mark(name, data).ref.number) == bucket.start
+                if is_in_place and self._replica.trust.accepts(*unseal(data)):
+                    self.quarantine.put(names.join(bucket.path, file), data)
                     return True
         return False
+
+    def _refill(self, bucket: Bucket, salvage: Salvage, findings: Findings) -> bool:
+        """Without its listing, only another replica shows what a bucket has lost."""
+        lacking: set[str] = set()
+        for twin in salvage.twins(bucket):
+            with suppress(DamagedError):
+                lacking |= twin.entries - bucket.entries
+        if any(map(names.is_revision_directory, lacking)):
+            self._doubted.add(bucket.branch.name)
+        known = [
+            name
+            for name in sorted(lacking)
+            if parse_mark_name(name) and name[: names.SHORT_ID] in findings.parents
+        ]
+        return sum(self._mend_mark(bucket, name, salvage) for name in known) > 0
 
     def _install(self, bucket: Bucket, salvaged: Salvaged | None) -> bool:
         """The log comes last. Until then the directory is as damaged as it was, and the next try mends it."""
@@ -210,13 +237,13 @@ class _Mender:
         problems = [
             one for one in findings.of(Part.HISTORY, Part.TRUST) if (one.path, one.message) not in self._tried
         ]
-        if self._other is None or not problems:
+        if self._other is None or not (problems or self._doubted):
             return False
         self._tried.update((problem.path, problem.message) for problem in problems)
         offered = {
             undotted(branch.directory): branch.name for branch in readable_branches(self._other, Findings())
         }
-        wanted = set()
+        wanted, self._doubted = self._doubted, set()
         for problem in problems:
             if problem.part == Part.TRUST:
                 name = offered.get(undotted(problem.path).rpartition("/")[0])
@@ -231,6 +258,7 @@ class _Mender:
                     for name in offered.values()
                     if name == top or (is_whole and name.startswith(top + "/"))
                 }
+        self._set_hints_aside(findings)
         self._replica.refresh()
         try:
             Transfer(self._other, self._replica, {name: name for name in wanted}, thorough=True).run(
@@ -239,6 +267,12 @@ class _Mender:
         except DamagedError as error:
             self._replica.observer.warn(error.message)
         return True
+
+
+def _unlisted_buckets(findings: Findings) -> set[Bucket]:
+    branches = {problem.branch for problem in findings.of(Part.HINT) if problem.branch}
+    below = {child for one in branches if one.hint is None for child in one.replica.all_branches(one.name)}
+    return {bucket for one in branches | below for bucket in one.buckets() if not (one.hint and bucket.hint)}
 
 
 def _lowest_cost(problem: Problem) -> int:

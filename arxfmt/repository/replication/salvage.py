@@ -36,7 +36,7 @@ class Salvage:
     """Looks in the replica's own branches and derived files first, and then in the other replicas."""
 
     def __init__(self, replica: Replica, others: Sequence[Replica], store: Store) -> None:
-        self._replica, self._store = replica, store
+        self._replica, self._others, self._store = replica, others, store
         self._branches = [one for each in (replica, *others) for one in readable_branches(each, Findings())]
         self._trees = TreeCheck(store)
         self._derived: dict[Bucket, dict[str, bytes]] = {}
@@ -80,10 +80,19 @@ class Salvage:
             with suppress(DamagedError):
                 yield content_of(read_afresh(other.branch.replica, names.join(other.path, name), limit))
 
+    def twins(self, bucket: Bucket) -> list[Bucket]:
+        """The same bucket in the other replicas, even where damage hides its branch."""
+        found = []
+        for other in self._others:
+            with suppress(DamagedError):
+                found.append(other.branch(bucket.branch.name).bucket(bucket.start))
+        return found
+
     def _level(self, bucket: Bucket) -> list[Bucket]:
         level = [one.bucket(bucket.start) for one in self._branches if bucket.start in one.bucket_starts]
         own = (bucket.branch.replica, bucket.branch.name)
-        return [bucket, *(one for one in level if (one.branch.replica, one.branch.name) != own)]
+        hidden = [twin for twin in self.twins(bucket) if twin not in level]
+        return [bucket, *(one for one in level if (one.branch.replica, one.branch.name) != own), *hidden]
 
     def _places(self, bucket: Bucket, short: str) -> list[Place]:
         level = self._level(bucket)

@@ -45,7 +45,9 @@ class Transfer:
         self._as_member = as_member or any(name != new_name for name, new_name in branches.items())
         self._token = job_token("copy", source.url)
         trust.prepare_copy(source, destination, as_member=self._as_member)
-        comparison = Comparison(source, destination, branches, memo or Memo(), thorough)
+        comparison = Comparison(
+            source, destination, branches, memo or Memo(), thorough=thorough, lean=as_member
+        )
         self.is_exact = comparison.is_exact
         self._cargo, self._damage = comparison.cargo, comparison.damage
 
