@@ -4,6 +4,7 @@ For an unsigned repository each is quick, and loads nothing that knows OpenPGP.
 """
 
 import re
+from binascii import a2b_base64
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
@@ -136,6 +137,9 @@ class Trust:
             return heads
         from .heads import checked_heads
 
+        for log in heads:
+            if log.id not in self._signers:
+                self.check_log(history, history.place(log), log)
         heads, account = checked_heads(history, heads)
         self._accounts[history.name] = account
         return heads
@@ -147,10 +151,19 @@ class Trust:
             self.check_heads(history, heads)
         return self._accounts.get(history.name)
 
-    def check_absent(self, history: "History") -> None:
-        """Raise if this reader has seen a branch that is gone now, and no member deleted it."""
-        if self._terms.pins and self._terms.pins.branch(history.name):
-            history.heads()
+    def has_ended(self, history: "History") -> bool:
+        """Whether a member deleted the branch. A mirror still holds its revisions, as it deletes nothing."""
+        extras = history.branch.hint.extras if history.branch.hint else ()
+        carried = (value.partition(" ")[2] for key, value in extras if key == "pointer")
+        with suppress(ValueError):
+            if all(b"\nhead " in a2b_base64(text) for text in carried if text):
+                return False
+        return not history.heads()
+
+    def check_absent(self, history: "History") -> bool:
+        """For a branch that shows no head: whether it has one after all. Raise if it was taken away."""
+        is_remembered = self._terms.pins and self._terms.pins.branch(history.name)
+        return bool((is_remembered or _lists_pointers(history.branch)) and history.heads())
 
     def check_belongs(self, history: "History", log: Log) -> None:
         """Raise unless a revision that was found by name is in the history of the vouched heads."""
@@ -181,7 +194,7 @@ class Trust:
 
     def check_writer(self) -> None:
         """Raise unless this user may commit. It comes before any upload."""
-        if self.signing_key() and not self._terms.fingerprints:
+        if self.signing_key():
             self.settle()
 
     def signing_key(self) -> str | None:
@@ -238,8 +251,7 @@ class Trust:
         """More lines for the branch's listing. A mirror with no key writes them too."""
         if not (keyring := self.keyring()):
             return ()
-        if not self._terms.fingerprints:
-            self.settle()
+        self.settle()
         fields = self.pointers(branch).listing_fields(self.replica.history(branch.name))
         return tuple(fields if branch.name else [*fields, ("keys", keyring.tip)])
 
@@ -250,7 +262,7 @@ class Trust:
 
     def _has_lost_keys(self, branch: "Branch") -> bool:
         """Some servers show a file as missing while it is replaced, so ask once more."""
-        if not branch.hint or "pointer" not in dict(branch.hint.extras):
+        if not _lists_pointers(branch):
             return False
         if self.replica.optional_file(self.keys_path(), limits.KEYS_BYTES, fresh=True) is not None:
             return False
@@ -276,6 +288,10 @@ class Trust:
         if not keyring or not data or decode_any_log(data) != log:
             raise UntrustedError("it was changed while it was being read")
         return keyring.signer(data, signature)
+
+
+def _lists_pointers(branch: "Branch") -> bool:
+    return branch.hint is not None and any(key == "pointer" for key, _ in branch.hint.extras)
 
 
 @contextmanager

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 def keys_for_copy(source: Replica) -> bytes:
     """The `keys` to make a new replica with."""
     keyring = source.trust.keyring()
+    if terms_of(source).fingerprints:
+        source.trust.settle()
     return keyring.encode() if keyring else NO_KEYS
 
 
@@ -27,8 +29,10 @@ def prepare_copy(source: Replica, destination: Replica, *, as_member: bool = Fal
     """
     expect_healing(destination)
     if keyring := source.trust.keyring():
+        from .heads import check_none_vanished
         from .keys_copy import copy_keys
 
+        check_none_vanished(source)
         copy_keys(source, keyring, destination, as_member=as_member)
 
 

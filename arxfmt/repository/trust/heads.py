@@ -80,6 +80,15 @@ def rollback(history: "History", seen: Pointer, state: Pointer) -> str:
     return ""
 
 
+def check_none_vanished(replica: "Replica") -> None:
+    """A copy goes by the branches that the host shows, so it would not miss one by itself."""
+    pins = terms_of(replica).pins
+    for seen in map(Pointer.decode, pins.branches() if pins else ()):
+        parent, _, segment = seen.branch.rpartition("/")
+        if seen.heads and segment and segment not in replica.branch(parent).children:
+            replica.history(seen.branch).heads()
+
+
 def check_belongs(history: "History", log: Log, state: Pointer) -> None:
     known = log.ref.short in state.past or descends(history, state.heads, log.ref)
     if not known and not descends(history, state.turns, log.ref):
@@ -91,19 +100,16 @@ def check_belongs(history: "History", log: Log, state: Pointer) -> None:
 
 
 def _decide(history: "History", shown: list[Log], pointers: BranchPointers) -> tuple[list[Log], Account]:
-    replica, terms = history.replica, terms_of(history.replica)
+    replica = history.replica
     account = pointers.account_for([log.ref for log in shown])
     heads, missing = _find_heads(history, shown, account.state)
     state = account.state._replace(heads=tuple(log.ref for log in heads))
     seen = remembered(replica, pointers.keyring, history.name)
-    if terms.healing:
+    if terms_of(replica).healing:
+        if loss := rollback(history, seen, state):
+            replica.observer.warn(f"{history} was rolled back ({loss}); a copy from a newer replica heals it")
         return heads, account._replace(state=state)
-    if account.state.keys > pointers.keyring.number:
-        raise UntrustedError(
-            f"{replica.url_of(names.KEYS)} was rolled back: it ends at change {pointers.keyring.number},"
-            f" and a member has signed for change {account.state.keys}",
-            healing_hint(replica.url),
-        )
+    _check_keys_are_current(replica, pointers.keyring, state)
     awaited = pointers.awaited(account.strays)
     if strays := [ref for ref in account.strays if ref not in awaited]:
         raise _unvouched(history, strays[0], pointers, missing)
@@ -115,12 +121,32 @@ def _decide(history: "History", shown: list[Log], pointers: BranchPointers) -> t
     replica.trust.settle(pointers)
     if not missing:
         remember(replica, seen, state)
-    for ref in awaited if not is_writing(replica, history.name) else ():
-        replica.observer.warn(
+    if not is_writing(replica, history.name):
+        _tell_what_is_hidden(history, awaited, has_ended=bool(shown) and not heads)
+    return heads, account._replace(state=state)
+
+
+def _check_keys_are_current(replica: "Replica", keyring: Keyring, state: Pointer) -> None:
+    if state.keys > keyring.number:
+        raise UntrustedError(
+            f"{replica.url_of(names.KEYS)} was rolled back: it ends at change {keyring.number},"
+            f" and a member has signed for change {state.keys}",
+            healing_hint(replica.url),
+        )
+
+
+def _tell_what_is_hidden(history: "History", awaited: Sequence[Ref], *, has_ended: bool) -> None:
+    observer = history.replica.observer
+    for ref in awaited:
+        observer.warn(
             f"passing over revision {ref} of {history}: no head pointer names it yet. Its commit or copy is"
             " under way, or was interrupted and needs running again"
         )
-    return heads, account._replace(state=state)
+    if has_ended and not awaited:
+        observer.note(
+            f"a member deleted or moved {history}, but its revisions are still here; a member brings it back"
+            " with: arx sign --adopt URL,BRANCH"
+        )
 
 
 def _find_heads(history: "History", shown: list[Log], state: Pointer) -> tuple[list[Log], list[Ref]]:

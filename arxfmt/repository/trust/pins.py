@@ -39,6 +39,9 @@ class Pins:
     def branch(self, name: str) -> bytes | None:
         return self._read(_file_for("branch", name))
 
+    def branches(self) -> list[bytes]:
+        return list(filter(None, (self._read(path.name) for path in self._directory.glob("branch-*"))))
+
     def keep_branch(self, name: str, data: bytes) -> None:
         self._write(_file_for("branch", name), data)
 
@@ -112,7 +115,7 @@ def location_of(url: str) -> str:
     host, slash, path = rest.partition("/")
     host = host.lower().removesuffix(f":{_USUAL_PORTS.get(scheme)}")
     is_personal = login and (scheme.startswith("ftp") or path.startswith("~"))
-    return f"{scheme}://{f'{login}@' if is_personal else ''}{host}{slash}{re.sub('/+', '/', path)}"
+    return f"{scheme}://{f'{login}@' if is_personal else ''}{host}{re.sub('/+', '/', slash + path)}"
 
 
 def pinned_locations() -> Iterator[str]:

@@ -17,17 +17,20 @@ from .vouching import declare, next_pointer, remove_pointers, sign_pointer, stat
 
 @contextmanager
 def moving_branch(replica: Replica, old: str, new: str) -> Iterator[None]:
-    """Wrap the move of a branch. It may be the second try at one."""
+    """Wrap the move of a branch and those below it; the default branch moves alone. It may be a rerun."""
     if not _may_sign_pointers(replica):
         yield
         return
-    arrival, endings = _arrival(replica, old, new), _endings(replica, [old])
-    if arrival and replica.branch(old).bucket_starts:
-        # It travels with the directory, so that the branch is valid from the moment of the rename.
-        with Writer(replica, old, as_member=False) as writer:
-            store_pointer(writer, arrival)
+    moves = _moves(replica, old, new)
+    arrivals = {name: one for name, target in moves.items() if (one := _arrival(replica, name, target))}
+    endings = _endings(replica, list(moves))
+    # Each travels with its directory, so that the branch is valid from the moment of the rename.
+    for name, arrival in arrivals.items():
+        if replica.branch(name).bucket_starts:
+            with Writer(replica, name, as_member=False) as writer:
+                store_pointer(writer, arrival)
     yield
-    _declare_all(replica, [*([arrival] if arrival else []), *endings])
+    _declare_all(replica, [*arrivals.values(), *endings])
 
 
 @contextmanager
@@ -75,11 +78,28 @@ def _may_sign_pointers(replica: Replica) -> bool:
     return needs_pointers(replica)
 
 
+def _moves(replica: Replica, old: str, new: str) -> dict[str, str]:
+    if not old:
+        return {old: new}
+    tops = [old, new] if new and _was_begun(replica, old) else [old]
+    tails = {
+        branch.name[len(top) :].removeprefix("/") for top in tops for branch in replica.all_branches(top)
+    }
+    return {names.join(old, tail): names.join(new, tail) for tail in sorted(tails)}
+
+
+def _was_begun(replica: Replica, branch: str) -> bool:
+    """Whether pending/ has an entry for the branch, or for one above it."""
+    segments = names.branch_segments(branch)
+    tops = ["/".join(segments[: depth + 1]) for depth in range(len(segments))] or [branch]
+    return any(entry.concerns(top) for entry in replica.pending() for top in tops)
+
+
 def _arrival(replica: Replica, old: str, new: str) -> PointerFile | None:
     source, target = replica.history(old), replica.history(new)
     if state_of(target).heads:
         return None
-    if any(entry.concerns(old) for entry in replica.pending()):
+    if _was_begun(replica, old):
         # A first try may have removed some of the branch, or all of it.
         keyring = replica.trust.pointers(source.branch).keyring
         heads = state_of(source).heads or remembered(replica, keyring, old).heads

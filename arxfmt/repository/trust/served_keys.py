@@ -26,7 +26,7 @@ def healing_hint(url: str) -> str:
 
 
 def pinned_keys(terms: Terms) -> Keyring | None:
-    return keys_in(terms.pins) or keys_in(terms.inherited)
+    return keys_in(terms.pins) or keys_in(terms.inherited) or terms.confirmed
 
 
 def keys_in(pins: Pins | None) -> Keyring | None:
@@ -37,18 +37,20 @@ def keys_in(pins: Pins | None) -> Keyring | None:
 
 def pin_keys(replica: "Replica", keyring: Keyring, pointers: "BranchPointers | None") -> None:
     terms = terms_of(replica)
-    if terms.fingerprints and not _is_signed_for(terms.fingerprints, keyring, pointers):
-        founder = keyring.key(next(filter(keyring.is_signed_for_by, keyring.versions)))
-        raise UntrustedError(
-            f"{replica.url} lists the key {' or '.join(terms.fingerprints)}, but nothing shows that its owner"
-            " has signed for this repository, and anyone can list a key",
-            "Give the key of someone who has changed the members or committed to this branch."
-            f" The repository claims to be begun by {founder}.",
-        )
+    if terms.fingerprints and not terms.confirmed:
+        if not _is_signed_for(replica, keyring, pointers):
+            founder = keyring.key(next(filter(keyring.is_signed_for_by, keyring.versions)))
+            raise UntrustedError(
+                f"{replica.url} lists the key {' or '.join(terms.fingerprints)}, but nothing shows that its"
+                " owner has signed for this repository, and anyone can list a key",
+                "Give the key of someone who has committed there, or changed the members."
+                f" The repository claims to be begun by {founder}.",
+            )
+        terms.confirmed = keyring
     if terms.pins and not terms.pins.exists() and not keyring.stands_in:
         terms.pins.keep_keys(keyring.encode())
         how = "as given" if terms.fingerprints else "on first use"
-        if not keys_in(terms.inherited):
+        if terms.pins.exists() and not keys_in(terms.inherited):
             replica.observer.note(f"Pinned the keys of {replica.url} {how}: {keyring.describe()}")
 
 
@@ -62,11 +64,17 @@ def check_creation(replica: "Replica", keys: bytes) -> None:
         )
 
 
-def _is_signed_for(fingerprints: list[str], keyring: Keyring, pointers: "BranchPointers | None") -> bool:
-    if any(map(keyring.is_signed_for_by, fingerprints)):
-        return True
-    found = pointers.load(pointers.names_by(fingerprints)) if pointers else []
-    return any(one.signer in fingerprints for one in found)
+def _is_signed_for(replica: "Replica", keyring: Keyring, at_hand: "BranchPointers | None") -> bool:
+    fingerprints = terms_of(replica).fingerprints
+
+    def has_pointer(pointers: "BranchPointers") -> bool:
+        return any(one.signer in fingerprints for one in pointers.load(pointers.names_by(fingerprints)))
+
+    return (
+        any(map(keyring.is_signed_for_by, fingerprints))
+        or (at_hand is not None and has_pointer(at_hand))
+        or any(has_pointer(replica.trust.pointers(branch)) for branch in replica.all_branches())
+    )
 
 
 def load_keyring(replica: "Replica") -> Keyring | None:

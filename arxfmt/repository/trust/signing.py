@@ -7,8 +7,10 @@ from typing import NamedTuple
 from ...config import setting
 from ...errors import ActionNeededError, UntrustedError, UsageError
 from ...format import names
+from ...format.log import Ref
 from ...format.marks import MarkName, name_mark, seal
 from ..bucket import Bucket
+from ..history import History
 from ..replica import Replica
 from ..writer import Writer, check_writable
 from .heads import remembered, rollback
@@ -17,7 +19,7 @@ from .keyring import Keyring
 from .keys_update import replace_keys, stored_keys
 from .membership import first_keyring
 from .terms import terms_of
-from .vouching import account_of, declare, next_pointer, remove_pointers, sign_pointer
+from .vouching import declare, next_pointer, remove_pointers, sign_pointer, state_of
 
 
 class SigningReport(NamedTuple):
@@ -75,11 +77,11 @@ def _sign_branches(
         refused = {bucket: _refused(bucket, keyring) for bucket in replica.branch(name).buckets()}
         stale = {bucket: _stale_marks(bucket, keyring) for bucket in refused}
         paths = [_path(bucket, text) for bucket, texts in refused.items() for text in texts]
-        needs_pointer = _needs_pointer(replica, name)
+        heads = _heads_to_declare(replica.history(name), revives=only is not None)
         report.files.extend(paths)
-        if needs_pointer and name not in report.branches:
+        if heads is not None and name not in report.branches:
             report.branches.append(name)
-        if dry_run or not (paths or needs_pointer or any(stale.values())):
+        if dry_run or not (paths or heads is not None or any(stale.values())):
             continue
         with (
             Writer(replica, name, as_member=False) as writer,
@@ -90,8 +92,8 @@ def _sign_branches(
                 _sign_texts(writer, bucket, texts)
                 advance(len(texts))
                 replica.fetcher.map(replica.storage.remove_file, stale[bucket])
-            if needs_pointer:
-                _vouch_for_all(writer)
+            if heads is not None:
+                _declare_heads(writer, heads)
 
 
 def _refused(bucket: Bucket, keyring: Keyring) -> list[Text]:
@@ -139,22 +141,23 @@ def _sign_texts(writer: Writer, bucket: Bucket, texts: list[Text]) -> None:
         replica.fetcher.remember_file(path, data)
 
 
-def _needs_pointer(replica: Replica, name: str) -> bool:
-    history = replica.history(name)
-    shown = {head.log.ref for head in history.survey()}
-    pointers = replica.trust.pointers(history.branch)
-    state = account_of(history, pointers).state
+def _heads_to_declare(history: History, *, revives: bool) -> list[Ref] | None:
+    """None if the pointers are in order. What a member retired comes back only with `revives`."""
+    replica, state = history.replica, state_of(history)
+    shown = [head.log.ref for head in history.survey()]
+    heads = [ref for ref in shown if revives or not state.retires(ref)]
+    if heads != shown:
+        heads += [ref for ref in state.heads if ref not in heads and history.find_unchecked(ref)]
+    seen = remembered(replica, replica.trust.pointers(history.branch).keyring, history.name)
     with suppress(UntrustedError):  # from a log on the way, which is about to be signed
-        return set(state.heads) != shown or bool(
-            rollback(history, remembered(replica, pointers.keyring, name), state)
-        )
-    return True
+        if set(state.heads) == set(heads) and not rollback(history, seen, state):
+            return None
+    return heads
 
 
-def _vouch_for_all(writer: Writer) -> None:
+def _declare_heads(writer: Writer, heads: list[Ref]) -> None:
     history = writer.replica.history(writer.branch.name)
     pointers = writer.replica.trust.pointers(history.branch)
-    pointer = next_pointer(history, [head.log.ref for head in history.survey()])
-    declare(writer, sign_pointer(writer.replica, pointer))
+    declare(writer, sign_pointer(writer.replica, next_pointer(history, heads)))
     pointers.load(pointers.names)
     remove_pointers(pointers, pointers.stored & pointers.problems.keys())

@@ -24,6 +24,7 @@ class Terms:
         self.pins = None if self.is_own else Pins(replica.url, replica.observer)
         self.inherited: Pins | None = None
         self.fingerprints: list[str] = []
+        self.confirmed: Keyring | None = None  # the keys that one of the fingerprints has signed for
         self.healing = False
         self.preferred_key: str | None = None
         self.assumed: Keyring | None = None  # the keys that `arx sign` has yet to write
@@ -59,6 +60,7 @@ def pin_in_advance(replica: "Replica", fingerprints: Sequence[str]) -> None:
     if fingerprints:
         terms = terms_of(replica)
         terms.fingerprints, terms.is_own = [parse_fingerprint(text) for text in fingerprints], False
+        terms.confirmed = None
         replica.trust.reload()
 
 
