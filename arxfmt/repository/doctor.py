@@ -136,6 +136,7 @@ class _Trial:
         yield _run("names", self._names)
         yield _run("rename", self._rename)
         yield _run("replace", self._replace)
+        yield _run("web page", self._index_page)
         yield _run("upload size", lambda: self._upload(upload_size))
         yield _run("permissions", self._permissions)
         if web:
@@ -235,6 +236,15 @@ class _Trial:
         if self._storage.read(self._path(names.INDEX), MEGABYTE, fresh=True) == b"new":
             return OK, "a file can be replaced"
         return PROBLEM, "a replaced file still reads as before", "Switch the host's cache off."
+
+    def _index_page(self) -> Verdict:
+        if self._storage.takes_index_page(self._directory):
+            return OK, "the viewer can be index.html"
+        return (
+            WARNING,
+            "an index.html would hide its directory from WebDAV, so the viewer becomes browse.html",
+            "Set 'DirectoryCheckHandler On' in Apache, then run 'arx web'.",
+        )
 
     def _upload(self, size: int) -> Verdict:
         path = self._path("large")

@@ -57,8 +57,13 @@ class Storage(ABC):
         return sink.getvalue()
 
     @abstractmethod
-    def write(self, path: str, source: bytes | Path, *, advance: Advance | None = None) -> None:
-        """Create or overwrite a file, durably. Its directory must exist, or MissingFileError is raised."""
+    def write(
+        self, path: str, source: bytes | Path, *, advance: Advance | None = None, resume: bool = False
+    ) -> None:
+        """Create or overwrite a file, durably. Its directory must exist, or MissingFileError is raised.
+
+        `resume` promises that a file which is there is the start of `source`, to go on from where possible.
+        """
 
     def link(self, path: str, source: Path) -> None:
         """Like `write`, but share the bytes by a hard link where the disk allows."""
@@ -86,6 +91,10 @@ class Storage(ABC):
     @abstractmethod
     def remove_directory(self, path: str) -> None:
         """Delete a directory and all in it. It may be missing."""
+
+    def takes_index_page(self, scratch: str) -> bool:
+        """Whether a directory can still be listed once it holds index.html. It may be tried in `scratch`."""
+        return True
 
     def mode(self, path: str) -> int | None:
         """Return the permission bits, where the host tells them."""

@@ -26,6 +26,7 @@ class DavFileSystem(HttpFileSystem):
     protocol = ("dav", "davs")
     can_list = True
     can_write = True
+    may_serve_index_pages = True
     parallelism = 16
 
     def items(self, path: str) -> list[Item]:
@@ -39,6 +40,8 @@ class DavFileSystem(HttpFileSystem):
             return next(iter(self._properties(path, depth=0).values()), None)
         except MissingFileError:
             return None
+        except failures.IndexPageError:  # as the site's top directory often does
+            return Item(path.strip("/").rpartition("/")[2], is_directory=True)
 
     def upload(self, path: str, upload: Upload) -> None:
         response = self._change("PUT", path, {"Content-Type": "application/octet-stream"}, body=upload)
@@ -115,14 +118,17 @@ class DavFileSystem(HttpFileSystem):
         headers = {"Depth": str(depth), "Content-Type": "application/xml", "Accept-Encoding": "gzip"}
         where = self.url if path.startswith("//") else self.where(path)
         with self.client.request("PROPFIND", path, headers, body=_PROPERTIES) as response:
-            if response.status_code in (200, 405, 501):
-                raise StorageError(
-                    f"{self.url} does not speak WebDAV (HTTP {response.status_code} to PROPFIND)",
-                    "Read through its http(s):// URL, or switch WebDAV on (nginx: also dav_ext_methods).",
-                )
-            if response.status_code != 207:
-                raise status_failure(response, where)
-            return _parse_listing(response, where)
+            if response.status_code == 207:
+                return _parse_listing(response, where)
+        if response.status_code not in (200, 405, 501):
+            raise status_failure(response, where)
+        page = f"{path}index.html"
+        if path[-1:] in ("", "/") and self._change("PROPFIND", page, {"Depth": "0"}).status_code == 207:
+            raise failures.IndexPageError(where)
+        raise StorageError(
+            f"{self.url} does not speak WebDAV (HTTP {response.status_code} to PROPFIND)",
+            "Read through its http(s):// URL, or switch WebDAV on (nginx: also dav_ext_methods).",
+        )
 
     def _write_failure(self, response: Response, path: str) -> StorageError:
         parent = path.rpartition("/")[0]

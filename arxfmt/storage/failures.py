@@ -25,6 +25,16 @@ class BusyError(UnreachableError):
         self.retry_after = retry_after
 
 
+class IndexPageError(StorageError):
+    """Apache's mod_dir takes every request for a directory that holds index.html away from mod_dav."""
+
+    def __init__(self, where: str) -> None:
+        super().__init__(
+            f"{where} cannot be listed over WebDAV, because the host answers with its index.html",
+            "Set 'DirectoryCheckHandler On' in Apache, or rename that file, say to browse.html.",
+        )
+
+
 def missing(where: str) -> MissingFileError:
     return MissingFileError(f"{where} does not exist", "Check the location.")
 

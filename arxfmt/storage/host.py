@@ -35,6 +35,7 @@ class HostFileSystem(AbstractFileSystem):  # type: ignore[misc]
     can_list = True
     can_write = True
     can_rename = True
+    may_serve_index_pages = False
     can_resume_upload = False
     upload_window = 0  # how many of an upload's last bytes may reach the file out of order
     parallelism = 8

@@ -67,7 +67,9 @@ class LocalStorage(Storage):
             finally:
                 os.close(descriptor)
 
-    def write(self, path: str, source: bytes | Path, *, advance: Advance | None = None) -> None:
+    def write(
+        self, path: str, source: bytes | Path, *, advance: Advance | None = None, resume: bool = False
+    ) -> None:
         with self._operation("write", path, writing=True) as full:
             with _create(full) as file:
                 self._share(full, is_directory=False)

@@ -62,10 +62,12 @@ class RemoteStorage(Storage):
 
         self._retry("read", path, attempt, progress=sink.tell)
 
-    def write(self, path: str, source: bytes | Path, *, advance: Advance | None = None) -> None:
+    def write(
+        self, path: str, source: bytes | Path, *, advance: Advance | None = None, resume: bool = False
+    ) -> None:
         try:
             with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as file:
-                writer = _Writer(self.filesystem, path, file, advance, self._closed)
+                writer = _Writer(self.filesystem, path, file, advance, resume, self._closed)
                 self._retry("write", path, writer.attempt, progress=lambda: writer.start)
         except OSError as error:
             raise failures.from_os_error(error, str(error.filename or path), writing=False) from error
@@ -101,6 +103,18 @@ class RemoteStorage(Storage):
     def remove_directory(self, path: str) -> None:
         with suppress(MissingFileError):
             self._retry("rmtree", path, lambda: self.filesystem.remove_tree(path))
+
+    def takes_index_page(self, scratch: str) -> bool:
+        if not self.filesystem.may_serve_index_pages:
+            return True
+        self.write(f"{scratch}/index.html", b"arx trial\n")
+        try:
+            self.list_directory(scratch)
+        except failures.IndexPageError:
+            return False
+        finally:
+            self.remove_file(f"{scratch}/index.html")
+        return True
 
     def mode(self, path: str) -> int | None:
         return self._retry("stat", path, lambda: self.filesystem.mode(path))
@@ -162,24 +176,27 @@ class _Writer:
         path: str,
         file: BinaryIO,
         advance: Advance | None,
+        resume: bool,
         closed: threading.Event,
     ) -> None:
         self._filesystem, self._path, self._file = filesystem, path, file
-        self._advance, self._closed = advance, closed
+        self._advance, self._resume, self._closed = advance, resume, closed
         self._size = file.seek(0, io.SEEK_END)
         self._furthest = self.start = 0
 
     def attempt(self) -> None:
         self.start = self._kept()
         self._file.seek(self.start)
+        self._sent()
         self._filesystem.upload(self._path, Upload(self._file, self._size, self.start, self._sent))
 
     def _kept(self) -> int:
         # Bytes are sent only once the host has emptied the file, so what it holds now is ours.
-        if not self._filesystem.can_resume_upload or self._furthest < RESUMABLE_SIZE:
+        ours = self._size if self._resume else self._furthest
+        if not self._filesystem.can_resume_upload or ours < RESUMABLE_SIZE:
             return 0
         item = self._filesystem.find_item(self._path)
-        if not item or item.size > self._furthest:
+        if not item or item.size > ours:
             return 0
         return max(0, item.size - self._filesystem.upload_window)
 

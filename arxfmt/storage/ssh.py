@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import paramiko
+from paramiko.common import cMSG_SERVICE_REQUEST
 
 from arxfmt.errors import StorageError, UsageError
 from arxfmt.storage import failures, ssh_config, urls
@@ -22,6 +23,24 @@ _MOST_JUMPS = 8
 
 # Without a handler, paramiko prints a traceback for each connection that fails.
 logging.getLogger("paramiko").addHandler(logging.NullHandler())
+
+
+class _Transport(paramiko.Transport):
+    """Asks for the login service once. paramiko asks before each attempt, and servers written in Go hang up.
+
+    Its ServiceRequestingTransport is meant for this, but sleeps 100 ms and can miss a quick reply.
+    """
+
+    _has_asked = False
+
+    def _send_message(self, data: paramiko.Message) -> None:
+        if data.asbytes().startswith(cMSG_SERVICE_REQUEST):
+            if self._has_asked:
+                acceptance = paramiko.Message(data.asbytes()[1:])
+                self.auth_handler._parse_service_accept(acceptance)  # type: ignore[union-attr]
+                return
+            self._has_asked = True
+        super()._send_message(data)  # type: ignore[misc]
 
 
 class SshRoute:
@@ -75,7 +94,7 @@ class SshRoute:
         return connection
 
     def _shake_hands(self, connection: Any, host: SshHost, cleanup: ExitStack) -> paramiko.Transport:
-        transport = paramiko.Transport(connection, default_window_size=_WINDOW)
+        transport = _Transport(connection, default_window_size=_WINDOW)
         cleanup.callback(transport.close)
         transport.banner_timeout = transport.handshake_timeout = transport.auth_timeout = self._timeout
         known = KnownKeys(host)

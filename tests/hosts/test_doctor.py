@@ -23,7 +23,7 @@ def everything_in(directory):
     return {path: path.read_bytes() for path in directory.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("kind", ["disk", "openssh", "vsftpd", "apache-dav", "rclone-s3"])
+@pytest.mark.parametrize("kind", ["disk", "openssh", "vsftpd", "lighttpd-dav", "rclone-s3"])
 def test_a_sound_host_passes_and_is_left_as_it_was(kind):
     with serve(kind) as server, server.activate(), serve("nginx", root=server.directory) as web:
         findings = doctor(f"{server.url}/code", "--web", f"{web.url}/code", "--size", "0.5")
@@ -67,6 +67,7 @@ def test_nothing_is_written_into_a_write_once_repository(tmp_path):
             {"rename": "problem", "replace": "problem", "web address": "problem"},
             "--write-once",
         ),
+        ("apache-dav", {}, {"web page": "warning"}, "DirectoryCheckHandler"),
         ("openssh", {"sftp_options": "-R"}, {"write": "problem"}, "account"),
         ("vsftpd", {"config": "anon_umask=077"}, {"permissions": "warning"}, "0644"),
     ],

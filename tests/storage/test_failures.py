@@ -218,3 +218,14 @@ def test_removal_does_not_follow_links(kind):
         for name in ("link", "pending"):
             storage.remove_directory(name)
         assert sorted(path.name for path in server.directory.rglob("*")) == ["log", "precious"]
+
+
+@pytest.mark.parametrize("kind", ["openssh", "vsftpd", "pyftpdlib"])
+def test_an_upload_resumes_from_an_earlier_run_only_when_told_to(kind):
+    with serve(kind) as server, server.activate(), open_storage(server.url) as storage:
+        for resume in (True, False):
+            storage.write("rev.tgz", b"kept" + LARGE[4 : 5 * MB])
+            amounts = []
+            storage.write("rev.tgz", LARGE, advance=amounts.append, resume=resume)
+            assert (server.directory / "rev.tgz").read_bytes() == (b"kept" + LARGE[4:] if resume else LARGE)
+            assert sum(amounts) == len(LARGE)

@@ -263,3 +263,20 @@ def test_a_replacement_whose_reply_is_lost_keeps_the_new_file():
         storage.replace("new", "index")
         assert storage.read("index", 1) == b"1"
     assert [verb for verb, _ in recorder.requests].count("replace") == 2
+
+
+@pytest.mark.parametrize("cured", [False, True])
+def test_apache_hides_a_directory_behind_its_index_page(cured):
+    with serve("apache-dav", config="DirectoryCheckHandler On" * cured) as server:
+        (server.directory / "index.html").write_text("<html>the site")
+        with open_storage(f"{server.url}/www/code") as storage:
+            storage.make_directory("")
+            storage.make_directory("scratch")
+            assert storage.takes_index_page("scratch") == cured
+            assert storage.list_names("scratch") == []
+        with open_storage(server.url) as storage:
+            if cured:
+                assert sorted(storage.list_names("")) == ["index.html", "www"]
+            else:
+                with pytest.raises(errors.StorageError, match=r"index\.html"):
+                    storage.list_names("")

@@ -167,3 +167,13 @@ def test_a_long_directory(server, ssh):
         (server.directory / "long" / name).touch()
     with open_storage(server.url) as storage:
         assert set(storage.list_names("long")) == names
+
+
+def test_a_second_key_on_a_server_written_in_go(tmp_path):
+    with serve("rclone-sftp", home=tmp_path) as server:
+        make_ssh_key(tmp_path / ".ssh" / "stranger")
+        (tmp_path / ".ssh" / "config").write_text(
+            "IdentityFile ~/.ssh/stranger\nIdentityFile ~/.ssh/id_ed25519"
+        )
+        with open_storage(server.url) as storage:
+            assert storage.list_names("") == []

@@ -91,7 +91,7 @@ class Relay:
     """A TCP relay to a port on 127.0.0.1. It counts connections and bytes, and can break or go silent."""
 
     def __init__(self, target):
-        self.connections = 0
+        self.connections = self.cuts = 0
         self.carried = {"up": 0, "down": 0}
         self.silent = False
         self._target, self._cut = target, None
@@ -126,6 +126,7 @@ class Relay:
             while data := source.recv(65536):
                 if self._cut and self._cut[0] == way and self.carried[way] + len(data) > self._cut[1]:
                     self._cut = None
+                    self.cuts += 1
                     break
                 self.carried[way] += len(data)
                 if not self.silent:
