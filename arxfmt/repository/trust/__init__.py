@@ -10,12 +10,13 @@ from .terms import expect_healing, inherit_pin, keep_no_pins, needs_pointers, pi
 if TYPE_CHECKING:
     from ..replica import Replica
     from .audit import trust_problems
-    from .copying import copy_pointers, keys_for_copy, lacks_pointers, pointer_files, prepare_copy
+    from .copying import check_copy, copy_pointers, keys_for_copy, lacks_pointers, pointer_files, prepare_copy
     from .membership import initial_keys
     from .reshaping import deleting_branches, moving_branch, retire_revisions
 
 __all__ = [
     "Trust",
+    "check_copy",
     "copy_pointers",
     "deleting_branches",
     "expect_healing",
@@ -39,7 +40,14 @@ __all__ = [
 # These import the writer, which imports this package; and a reader has no use for them.
 _ON_FIRST_USE = {
     "audit": ("trust_problems",),
-    "copying": ("copy_pointers", "keys_for_copy", "lacks_pointers", "pointer_files", "prepare_copy"),
+    "copying": (
+        "check_copy",
+        "copy_pointers",
+        "keys_for_copy",
+        "lacks_pointers",
+        "pointer_files",
+        "prepare_copy",
+    ),
     "membership": ("initial_keys",),
     "reshaping": ("deleting_branches", "moving_branch", "retire_revisions"),
 }

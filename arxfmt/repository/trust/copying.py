@@ -1,13 +1,15 @@
 """Carrying keys and head pointers from one replica to another. It needs no secret key."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from ...errors import UntrustedError
 from ...format.readme import NO_KEYS
 from ..branch import Branch
 from ..history import History
 from ..replica import Replica
 from ..writer import Writer
-from .terms import expect_healing, terms_of
+from .terms import expect_healing, needs_pointers, terms_of
 
 if TYPE_CHECKING:
     from .branch_pointers import PointerFile
@@ -34,6 +36,38 @@ def prepare_copy(source: Replica, destination: Replica, *, as_member: bool = Fal
 
         check_none_vanished(source)
         copy_keys(source, keyring, destination, as_member=as_member)
+
+
+def check_copy(
+    source: History, destination: History, heads_after: Callable[[], set[str]], *, is_whole: bool
+) -> None:
+    """Raise unless a planned copy leads to the heads that the source's members vouch for.
+
+    Marks name no branch, so a host could replay them. That matters where no pointer will decide afterwards.
+    """
+    if not needs_pointers(source.replica) or terms_of(source.replica).healing:
+        return
+    if (
+        needs_pointers(destination.replica)
+        and source.name == destination.name
+        and _share_keys(source.replica, destination.replica)
+    ):
+        return
+    vouched = {head.ref.short: head.ref for head in source.heads()}
+    before, after = {head.log.ref.short for head in destination.survey()}, heads_after()
+    gained = after - before - vouched.keys()
+    lost = [
+        short
+        for short, ref in vouched.items()
+        if is_whole and short not in after and (short in before or not destination.find_unchecked(ref))
+    ]
+    if gained or lost:
+        fault = f"make a head of revision {min(gained)}" if gained else f"hide the head {vouched[lost[0]]}"
+        raise UntrustedError(
+            f"the files of {source} would {fault}, against its members' head pointers:"
+            " they may be from another branch or repository",
+            "If a cache or a copy is behind, try again. Otherwise tell the repository's owners.",
+        )
 
 
 def pointer_files(branch: Branch) -> dict[str, bytes]:

@@ -247,7 +247,11 @@ def _armored_blocks(text: str) -> list[bytes]:
 def _check_usable(keys: Sequence[PublicKey]) -> None:
     for key in keys:
         if key.state != "valid":
-            raise ActionNeededError(f"the key {key} is {key.state}", "Renew it, or use another.")
+            hint = "Use an Ed25519, NIST or RSA key of 2,048 bits or more, whose self-signature is not SHA-1."
+            raise ActionNeededError(
+                f"the key {key} is {key.state}",
+                hint if key.state == "unusable" else "Renew it, or use another.",
+            )
 
 
 def _block(key: PublicKey) -> KeyBlock:

@@ -52,7 +52,7 @@ class PublicKey:
 
     @property
     def state(self) -> str:
-        """`valid`, `expired`, `revoked`, or `unusable` for one that rests on broken algorithms."""
+        """`valid`, `expired`, `revoked`, or `unusable` for one that rests on weak or unknown algorithms."""
         if self._cert.is_revoked:
             return "revoked"
         try:
@@ -85,7 +85,7 @@ class PublicKey:
         if self.state == "revoked":
             return f"it is signed by {self}, whose key is revoked"
         if self.state == "unusable":
-            return f"it is signed by {self}, whose key rests on an algorithm that is no longer safe"
+            return f"it is signed by {self}, whose key rests on a weak or unsupported algorithm"
         if made and expires and made > expires:
             return f"it was signed on {made:%Y-%m-%d} by {self}, whose key expired on {expires:%Y-%m-%d}"
         if made and made > datetime.now(UTC):
