@@ -18,6 +18,8 @@ from .git_commits import imported_id, native_rest, restore_commit
 from .git_objects import COMMIT, Commit, object_id
 from .git_trees import GitTrees, Oddities
 
+_MOST_SAVED_HEADS = 8
+
 Found = tuple[History, Log]
 
 
@@ -27,8 +29,7 @@ class Bridge:
         self.cache = cache
         self.store = cache.store
         self.trees = GitTrees(cache)
-        # Two replicas may hold different logs of a native revision, so its commit is noted for each location.
-        self._native = cache.facts(f"native {replica.url}")
+        self._native = cache.facts("native")
         self._commits: dict[str, str] = {}
         self._revisions = cache.facts("revisions")
 
@@ -116,8 +117,9 @@ class Bridge:
                 advance(1)
 
     def save(self, heads: Iterable[Log] = ()) -> None:
-        """Keep the trees that the next revisions after these heads may be patches against."""
-        trees = [link.tree for log in heads for link in log.chain if self.store.has_directory(link.tree)]
+        """Keep the trees that the next revisions after the first heads may be patches against."""
+        chains = [link.tree for log in islice(heads, _MOST_SAVED_HEADS) for link in log.chain]
+        trees = list(filter(self.store.has_directory, chains))
         self.cache.save([*trees, *map(self.trees.plain, trees)])
 
     def _note(self, log: Log) -> bool:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from ..errors import ActionNeededError
+from ..errors import ActionNeededError, ReadOnlyError
 from ..format.directory import DIRECTORY, Directory
 from ..store import Store
 from ..store.database import StoreDamagedError
@@ -93,11 +93,14 @@ class Cache:
     """With no directory it lasts for this run only."""
 
     def __init__(self, directory: Path | None = None) -> None:
-        self._saved = None
-        if directory:
-            directory.mkdir(parents=True, exist_ok=True)
-            self._saved = Store(directory)
-            self._saved.database.query(_SCHEMA)
+        self._saved: Store | None = None
+        # Reading must work in a git directory that may not be written.
+        with suppress(OSError, ReadOnlyError):
+            if directory:
+                directory.mkdir(exist_ok=True)
+                saved = Store(directory)
+                saved.database.query(_SCHEMA)
+                self._saved = saved
         self.store = _LayeredStore(self._saved) if self._saved else WorkStore()
         self._facts: dict[str, Facts] = {}
 
@@ -123,7 +126,7 @@ class Cache:
         if self._saved is None:
             return
         # Another git command may be saving its own; the next run then does a little more.
-        with suppress(ActionNeededError):
+        with suppress(ActionNeededError, ReadOnlyError):
             for digest in filter(self.store.has_directory, trees):
                 self._save_directory(self._saved, digest)
             for facts in self._facts.values():

@@ -6,6 +6,7 @@ from itertools import count
 
 from ..format.directory import DIRECTORY, EMPTY_DIRECTORY, LINK
 from ..format.log import Log
+from ..format.paths import show_path
 from ..format.records import to_bytes
 from ..format.tree import Node, Tree
 from ..format.tree_diff import compare_paths
@@ -59,11 +60,22 @@ class _Export:
         for ref, tip in tips:
             yield from self._ref(ref, tip)
         yield b"done\n"
+        if hidden := next(self._hidden_paths(tips), None):
+            self._bridge.replica.observer.warn(
+                f"the stream lacks empty directories and links to arx projects, such as {show_path(hidden)}"
+            )
         if self._altered:
             self._bridge.replica.observer.warn(
                 f"the stream lacks the signatures or other unusual parts of {self._altered} of the commits"
                 " and tags, so their ids change; 'git clone arx::URL' keeps everything"
             )
+
+    def _hidden_paths(self, tips: list[tuple[str, Tip]]) -> Iterator[bytes]:
+        for _, tip in tips:
+            whole = Tree(self._store, self._bridge.replica.history(tip.holder).log(tip.ref).tree)
+            for old, new in compare_paths(whole, Tree(self._store, self._plain[tip.ref.id])):
+                if old and not new:
+                    yield old.path
 
     def _commit(self, history: History, log: Log, ref: bytes) -> Iterator[bytes]:
         exact = self._bridge.commit(history, log)

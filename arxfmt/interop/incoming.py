@@ -93,8 +93,8 @@ class Incoming:
         self.bridge.trees.check_storable(self.plain(parents[0]) if parents else EMPTY_DIRECTORY, plain)
         description = describe(commit_id, commit, oddities)
         said = len(commit.rest) + sum(len(value) + 12 for _, value in description.extras)
-        if said > _MOST_DESCRIPTION_BYTES:
-            raise CannotKeepError(f"its message and headers take more than {_MOST_DESCRIPTION_BYTES} bytes")
+        if said > _MOST_DESCRIPTION_BYTES or len(description.extras) > limits.RECORD_FIELDS // 2:
+            raise CannotKeepError("its message, headers and unusual modes would not fit a log")
         number = max((self.number(parent) + 1 for parent in parents), default=0)
         self.new[commit_id] = New(parents, number, plain, description)
 

@@ -102,6 +102,8 @@ class Refs:
         self._replica.expect(only)
         self._replica.require()
         tips = self._read_all() if only is None else self._tips_of(self._replica.branch(only))
+        if self._replica.settings.write_once:  # which has no hints to be behind
+            self.unpublished = set(self.unfinished)
         self.heads: dict[str, list[Tip]] = {}
         for tip in tips:
             self.heads.setdefault(tip.branch, []).append(tip)

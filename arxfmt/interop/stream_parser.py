@@ -45,12 +45,17 @@ class StreamParser:
         try:
             self._run_commands()
         except (UsageError, CannotKeepError) as error:
-            raise StreamError(
-                f"line {self._reader.line_number} of the stream: {error.message}",
-                "Nothing was imported. Mend the stream, or the program that wrote it, and try again.",
-            ) from None
+            raise self._at_line(error.message) from None
+        except RecursionError:  # copies can nest directories past any one path's length
+            raise self._at_line("the tree is nested too deeply") from None
         # As in git, a tag object outlasts the commits and resets that named its ref.
         self.updates.update(self._annotated)
+
+    def _at_line(self, problem: str) -> StreamError:
+        return StreamError(
+            f"line {self._reader.line_number} of the stream: {problem}",
+            "Nothing was imported. Mend the stream, or the program that wrote it, and try again.",
+        )
 
     def _run_commands(self) -> None:
         commands: dict[bytes, Callable[[bytes], object]] = {

@@ -52,7 +52,9 @@ class Updater:
 
     def changes(self, update: Update) -> bool:
         old = self._tips.get(update.ref)
-        return update.target != (old.target if old else None) or self.branch(update.ref) in self._unpublished
+        return update.target != (old.target if old else None) or (
+            old is not None and old.branch in self._unpublished
+        )
 
     def refusals(self, updates: Sequence[Update]) -> dict[str, str]:
         """Why each ref that must not move must not."""
@@ -84,7 +86,7 @@ class Updater:
             "Writing revisions", len(self._incoming.new), "revisions"
         ) as advance:
             for update in self.in_order(updates):
-                head = self._apply(update, advance)
+                head = self._apply(update, advance) if self.changes(update) else None
                 heads += [head] if head and not update.ref.startswith(TAGS) else []
                 yield update
         has_tags = any(update.ref.startswith(TAGS) for update in updates)
@@ -103,17 +105,22 @@ class Updater:
                 self._lean_on(writer, log, holder)
             writer.add_all(self._revisions(branch, line, advance))
             head = self._incoming.held[update.commit].log if update.commit else None
-            # A branch's head that is new to the repository is a tip, and needs no mark.
-            is_tag = update.tags or names.is_tag(branch)
-            if head and (is_tag or not line or _was_there(writer.branch, head.ref)):
+            if head and self._needs_keep(update, writer.branch, head, is_new=bool(line)):
                 body, fields = tag_fields(update.tags)
                 writer.mark(head.ref, KEEP, self._author, body=body, extras=fields)
             if update.force or not head:
                 replaced += self._outranking(update, head, replaced)
-            # Nor does an old head with a new child in its own branch.
+            # An old head with a new child in its own branch needs no mark.
             continued = {start.log.ref for start in starts} if line else set()
             self._retire(writer, {tip.ref for tip in replaced} - continued, head)
         return head
+
+    def _needs_keep(self, update: Update, branch: Branch, head: Log, *, is_new: bool) -> bool:
+        old = self._tips.get(update.ref)
+        if old and old.target == update.target and branch.name not in self._unfinished:
+            return False
+        is_tip = is_new and not _was_there(branch, head.ref)
+        return not is_tip or bool(update.tags) or names.is_tag(branch.name)
 
     def _move_problem(self, update: Update, old: Tip) -> str | None:
         if update.force or update.target == old.target:

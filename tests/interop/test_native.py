@@ -60,6 +60,7 @@ def test_git_commits_keep_what_git_cannot_see(repo, tmp_path):
     assert full.log()[:3] == shallow.log()
     assert full.log()[1] == pushed
     full("fsck", "--strict")
+    assert "such as 'empty'" in arx("fast-export", repo).err
     arx("verify", repo)
 
 

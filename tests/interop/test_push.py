@@ -1,3 +1,4 @@
+import random
 import shutil
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 from support.cli import arx
 from support.git import Git, remote
 from support.keys import people  # noqa: F401
-from support.repos import files_at, heads
+from support.repos import files_at, heads, open_replica
 from support.servers import serve
 
 MAIN = "refs/heads/main"
@@ -37,6 +38,38 @@ def test_only_fast_forwards_go_without_force(source, repo, tmp_path):
         source.push(repo, f"+{commit}:main")
         assert [head.foreign for head in heads(repo)] == [f"git:{commit}"]
     assert len(revision_directories(repo)) == 3
+    arx("verify", repo)
+
+
+@pytest.mark.parametrize("option", ["--write-once", "--no-dots"])
+def test_other_kinds_of_repository(source, repo, tmp_path, option):
+    arx("make-repo", repo, option)
+    source.grow(3)
+    source("tag", "-a", "v1", "-m", "One", "main~1")
+    source.push(repo, "main", "v1", ":refs/heads/absent")
+    assert "up-to-date" in source.push(repo, "main", "v1")
+    source.push(repo, "+main~2:main")
+    clone = Git.clone(repo, tmp_path / "clone", "--bare")
+    assert clone.refs() == {MAIN: source.log()[2], **source.refs("refs/tags")}
+
+
+def test_any_sequence_of_pushes_leaves_the_refs_that_were_pushed(source, repo, tmp_path):
+    chance, tree, commits = random.Random(6), source.tree(), []
+    for _ in range(14):
+        parents = chance.sample(commits[-5:], min(len(commits), chance.choice([1, 1, 2])))
+        files = source.tree((b"100644", b"file", source.write("blob", b"%d" % len(commits))))
+        commits.append(source.raw_commit(files if parents else tree, parents))
+    refs, expected = [MAIN, "refs/heads/a", "refs/heads/b", "refs/tags/t"], {}
+    for _ in range(14):
+        moves = {ref: chance.choice([*commits, "", ""]) for ref in chance.sample(refs, 3)}
+        source.push(repo, *(f"+{commit}:{ref}" for ref, commit in moves.items()))
+        expected = {ref: commit for ref, commit in (expected | moves).items() if commit}
+        for ref in refs:
+            branch = ref.removeprefix("refs/").removeprefix("heads/")
+            with open_replica(repo) as replica:
+                found = [head.foreign for head in replica.history(branch).heads()]
+            assert found == ([f"git:{expected[ref]}"] if ref in expected else [])
+    assert Git.clone(repo, tmp_path / "clone", "--bare").refs() == expected
     arx("verify", repo)
 
 

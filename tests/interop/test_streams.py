@@ -217,8 +217,10 @@ def test_dates_as_in_mail(repo):
         (b"commit refs/heads/a\ncommitter T <t> today\n", 6, "seconds and a zone"),
         (b"feature export-marks=file\n", 5, "does not have the feature"),
         (b"feature done\n", 6, "without the 'done'"),
+        (b"M 644 inline a/b\ndata 0\n" + b"C a a%s\n" % (b"/a" * 120) * 9, 15, "too deeply"),
         (b"ls :1 a\n", 5, "no answers"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_malformed_stream_names_its_line_and_imports_nothing(repo, ending, line, words):
     said = arx("fast-import", repo, stdin=COMMIT + ending, status=2).err
