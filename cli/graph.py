@@ -1,6 +1,8 @@
 """Drawing the revision graph in the margin of a log, one revision at a time."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 
@@ -30,8 +32,22 @@ class Lanes:
         bends = _bends([(at, columns[goal]) for at, goal in edges], width)
         return Margin(node.ljust(width), bends, ("| " * len(self._lanes)).ljust(width))
 
-    def leads_to(self, revision: str) -> bool:
-        return revision in self._lanes
+
+def without_hidden(revisions: Sequence[tuple[str, Sequence[str], bool]]) -> dict[str, list[str]]:
+    """Given each revision, its parents and whether it is shown, newest first: the nearest shown ancestors."""
+    nearest: dict[str, list[str]] = {}
+    edges: dict[str, list[str]] = {}
+    bit: dict[str, int] = {}
+    ancestors: dict[str, int] = {}  # as a set of bits
+    for revision, parents, is_shown in reversed(revisions):
+        reached = dict.fromkeys(one for parent in parents for one in nearest.get(parent, ()))
+        behind = reduce(or_, (ancestors[one] for one in reached), 0)
+        nearest[revision] = [one for one in reached if not bit[one] & behind]
+        if is_shown:
+            edges[revision], nearest[revision] = nearest[revision], [revision]
+            bit[revision] = 1 << len(bit)
+            ancestors[revision] = reduce(or_, map(bit.__getitem__, reached), behind)
+    return edges
 
 
 def _bends(edges: list[tuple[int, int]], width: int) -> list[str]:

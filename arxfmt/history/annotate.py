@@ -52,6 +52,9 @@ class Annotator:
     def annotate(self, log: Log, path: bytes) -> Annotation:
         lines = text_lines(self._tree(log), path, f"revision {log.ref}")
         first = self._lineage.last_change(log.ref, path) or Version(log, path)
+        self._expect_earlier(first)
+        if self._lines(first) != lines:  # some log's list of changes is not true
+            first = Version(log, path)
         found: dict[int, Origin] = {}
         with self._observer.progress("Annotating", len(lines), "lines") as advance:
             for line, origin in self._trace(first, len(lines)):

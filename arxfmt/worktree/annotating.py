@@ -20,7 +20,9 @@ def annotate_revision(store: Store, opener: Opener, revision: str | None, path: 
     """With the repository out of reach, a revision that was annotated before will do."""
     cache = AnnotationCache(store)
     try:
-        log = resolve_revision(opener(), revision)
+        history = opener()
+        history.expect_heads()
+        log = resolve_revision(history, revision)
     except StorageError:
         fitting = [ref for ref in cache.revisions(path) if revision and _is_called(ref, revision.lower())]
         if len(fitting) == 1 and (annotation := cache.get(fitting[0].id, path)):

@@ -14,7 +14,7 @@ from arxfmt.repository.revisions import is_revision_name, resolve_range, split_r
 from arxfmt.worktree.project import find_root
 
 from ..context import Target, open_target, open_tree
-from ..graph import Lanes, Margin
+from ..graph import Lanes, Margin, without_hidden
 from ..log_output import Line, log_json, log_lines
 from ..patch_output import change_line
 from ..revision_output import subject
@@ -23,6 +23,7 @@ from ..typed_paths import versioned_path
 
 # A revision, and those that its lines in the graph lead to.
 _Step = tuple[Log, Sequence[Ref]]
+_Judged = tuple[Log, list[str], bool]
 
 
 def configure_log(parser: ArgumentParser) -> None:
@@ -60,11 +61,15 @@ def run_log(args: Namespace, terminal: Terminal) -> None:
             _steps(target, args, path, is_filtered=wanted != Filter()) if target.history.heads() else iter(())
         )
         judged = _judged(target, steps, wanted, args.limit)
+        if args.graph and wanted != Filter():
+            shown = _bridged(list(judged))
+        else:
+            shown = ((log, earlier) for log, earlier, is_shown in judged if is_shown)
         if terminal.wants_json:
-            terminal.json([_json(target, log, args) for log, _, is_shown in judged if is_shown])
+            terminal.json([_json(target, log, args) for log, _ in shown])
         else:
             terminal.page()
-            _show(terminal, target, judged, args)
+            _show(terminal, target, shown, args)
 
 
 def _is_path(text: str, terminal: Terminal) -> bool:
@@ -116,17 +121,20 @@ def _committed_path(target: Target, typed: str) -> bytes:
     return committed.path if committed else path
 
 
-def _judged(
-    target: Target, steps: Iterable[_Step], wanted: Filter, limit: int | None
-) -> Iterator[tuple[Log, Sequence[Ref], bool]]:
+def _judged(target: Target, steps: Iterable[_Step], wanted: Filter, limit: int | None) -> Iterator[_Judged]:
     """Revisions that the filter hides come too, since lines of the graph pass through them."""
     left = -1 if limit is None else limit
     plain, edges = tee(steps if left else ())
     for log, (_, earlier) in zip(described(target.history, (log for log, _ in plain)), edges, strict=True):
-        yield log, earlier, (is_shown := wanted.accepts(log))
+        yield log, [ref.id for ref in earlier], (is_shown := wanted.accepts(log))
         left -= is_shown
         if not left:
             return
+
+
+def _bridged(judged: list[_Judged]) -> Iterator[tuple[Log, list[str]]]:
+    edges = without_hidden([(log.id, earlier, is_shown) for log, earlier, is_shown in judged])
+    return ((log, edges[log.id]) for log, _, is_shown in judged if is_shown)
 
 
 def _json(target: Target, log: Log, args: Namespace) -> dict[str, object]:
@@ -141,18 +149,15 @@ def _json(target: Target, log: Log, args: Namespace) -> dict[str, object]:
 
 
 def _show(
-    terminal: Terminal, target: Target, judged: Iterable[tuple[Log, Sequence[Ref], bool]], args: Namespace
+    terminal: Terminal, target: Target, shown: Iterable[tuple[Log, list[str]]], args: Namespace
 ) -> None:
     lanes, margin = Lanes(), Margin("", [], "")
     base = target.tree.state.base if target.tree else None
-    for log, earlier, is_shown in judged:
+    for log, earlier in shown:
         is_base = base is not None and base.id == log.id
-        if not is_shown and not lanes.leads_to(log.id):
-            continue
         if args.graph:
-            margin = lanes.advance(log.id, [ref.id for ref in earlier], "@" if is_base else "*")
-        lines = _lines(target, log, args, is_base) if is_shown else []
-        sides = [margin.node] * is_shown + margin.bends
+            margin = lanes.advance(log.id, earlier, "@" if is_base else "*")
+        lines, sides = _lines(target, log, args, is_base), [margin.node, *margin.bends]
         lines += [()] * (len(sides) - len(lines))
         for side, line in zip(chain(sides, repeat(margin.straight)), lines, strict=False):
             terminal.line(side if any(line) else side.rstrip(), *line)

@@ -35,7 +35,7 @@ def main(arguments=None):
     parser.add_argument("--files", type=int, default=20, help="how many files")
     parser.add_argument("--differences", action="store_true", help="print each line on which the two differ")
     args = parser.parse_args(arguments)
-    agreed = total = 0
+    agreed = total = blank = 0
     with imported(args.repository, args.work) as history:
         for path in busiest_files(history, args.files):
             started = time.process_time()
@@ -45,11 +45,12 @@ def main(arguments=None):
             seconds = time.process_time() - started
             rows = enumerate(zip(lines, origins, blamed_revisions(history, path), strict=True), 1)
             differing = [(at, line, ours.source.ref, ref) for at, (line, ours, ref) in rows if ours.source.ref != ref]
+            blank += sum(not line.strip() for _, line, _, _ in differing)
             agreed, total = agreed + len(lines) - len(differing), total + len(lines)
             print(f"{len(lines) - len(differing):6} of {len(lines):5}  {seconds:5.1f} s  {os.fsdecode(path)}", flush=True)
             for at, line, ours, theirs in differing if args.differences else ():
                 print(f"    {at:5}  arx {ours}  git {theirs}  {line[:70]!r}")
-    print(f"{agreed} of {total} lines agree ({agreed / max(total, 1):.2%}).")
+    print(f"{agreed} of {total} lines agree ({agreed / max(total, 1):.2%}); {blank} of the others are blank.")
     return int(agreed < 0.95 * total)
 
 

@@ -1,5 +1,8 @@
+from unittest import mock
+
 import pytest
 
+from arxfmt.repository import draft
 from support.cli import arx
 from support.repos import commit, commit_many
 from support.rounds import counting_rounds
@@ -39,6 +42,12 @@ def test_swapped_names_in_a_merge(repo, root, on, get):
     arx("merge", cwd=tree)
     arx("commit", "-m", "Merge", cwd=tree)
     assert origins("b", cwd=tree) == expected(root, l5=side)
+
+
+def test_a_log_that_hides_its_change_does_no_harm(repo, root, on):
+    with mock.patch.object(draft, "_list_changes", return_value=[]):
+        log = on([root], {"a": text("a") + "more\n"})
+    assert origins(repo, "a") == [*expected(root), log.id]
 
 
 def test_uncommitted_moves_and_lines(root, get):

@@ -9,6 +9,7 @@ from arxfmt.history.ancestry import Graph
 from arxfmt.repository import draft
 from arxfmt.store import Store
 from support.cli import arx
+from support.keys import people  # noqa: F401
 from support.repos import commit, commit_many, make_repository, open_replica
 from support.rounds import counting_rounds
 from support.sample_trees import read_files, text
@@ -61,12 +62,32 @@ def test_an_amended_message_is_shown_and_searched(repo, root):
     assert "(amended)" in arx("show", repo).out
 
 
+def test_who_signed_is_shown(people, tmp_path):  # noqa: F811
+    owner = people.new("Owner").use()
+    arx("make-repo", tmp_path / "signed", "--no-web", "--key", owner.fingerprint)
+    (tmp_path / "files").mkdir()
+    (tmp_path / "files/f").write_text("f")
+    arx("publish", tmp_path / "files", tmp_path / "signed", "-m", "Start")
+    signer = f"Owner <owner@example.org> ({owner.fingerprint})"
+    assert arx("log", tmp_path / "signed", "--json").json[0]["signer"] == signer
+    assert f"Signed: {signer}\n" in arx("show", tmp_path / "signed").out
+
+
 def test_the_graph(repo, merged):
     margins = [
         line[:4].rstrip(" 0123456789.") for line in arx("log", repo, "--graph", "--oneline").out.splitlines()
     ]
     middle = ["* |", "| *"] if messages(repo)[2] == "Fix (a)" else ["| *", "* |"]
     assert [margins[0][0], *margins[1:-1], margins[-1][0]] == ["*", "|\\", "* |", *middle, "|/", "*"]
+
+
+def test_the_graph_bridges_what_a_filter_hides(repo, merged):
+    lines = arx("log", repo, "--graph", "--oneline", "--grep", "s").out.splitlines()
+    assert [(line[:2], line.split()[-1]) for line in lines] == [
+        ("* ", "Join"),
+        ("* ", "Side"),
+        ("* ", "Start"),
+    ]
 
 
 def test_lanes_cross_and_close():

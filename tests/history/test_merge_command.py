@@ -186,6 +186,17 @@ def test_another_repository_brings_its_revisions(repo, root, on, get, tmp_path):
     arx("verify", repo)
 
 
+def test_local_commits_merge_with_the_head_that_moved_on(repo, root, on, get):
+    tree = get()
+    (tree / "a").write_text(text("a", l1="local"))
+    arx("commit", "--local", "-m", "Offline", cwd=tree)
+    theirs = on([root], {"a": text("a", l9="home")})
+    assert [entry["id"] for entry in arx("missing", "--json", cwd=tree).json] == [theirs.id]
+    arx("merge", cwd=tree)
+    arx("commit", "-m", "Merge", cwd=tree)
+    assert len(heads(repo)) == 1 and files_at(repo)["a"] == text("a", l1="local", l9="home").encode()
+
+
 def test_a_fork_without_the_older_history_merges_both_ways(repo, root, on, get, tmp_path):
     on([root], {"old": "old"})
     forked, other = get(), tmp_path / "other"
