@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from ..errors import ActionNeededError, NothingToCommitError, UnreachableError, UsageError
+from ..errors import ActionNeededError, NoRepositoryError, NothingToCommitError, UnreachableError, UsageError
 from ..format import names
 from ..format.log import Log
 from ..format.paths import show_path
@@ -89,13 +89,14 @@ def commit(
     else:
         try:
             log = _commit_at_home(project, prepared.tree, parents, description, fork)
-        except UnreachableError as error:
-            error.hint = f"{error.hint} To commit here and push later: arx commit --local".strip()
+        except (UnreachableError, NoRepositoryError) as error:
+            error.hint = f"To commit here and push later, run 'arx commit --local'. {error.hint}".strip()
             raise
     project.save(state.settled()._replace(base=log, stamp="", forked_from=None), prepared.working)
     (project.control / _MESSAGE).unlink()
     if state.abortable:
         (project.control / state.abortable).unlink(missing_ok=True)
+    project.sweep()
     return log
 
 

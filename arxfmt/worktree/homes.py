@@ -10,6 +10,7 @@ from ..errors import (
     ActionNeededError,
     ArxError,
     DamagedError,
+    NoRepositoryError,
     NotFoundError,
     StorageError,
     UnreachableError,
@@ -128,7 +129,7 @@ def open_history(project: ProjectTree, replica: Replica | None = None) -> Iterat
         try:
             replica = replica or stack.enter_context(open_home(project))
             history = replica.choose_branch(project.state.branch, may_be_new=True)
-        except UnreachableError as error:
+        except (UnreachableError, NoRepositoryError) as error:
             if local is None:
                 raise
             project.observer.warn(f"{error.message}; only the local commits are at hand")

@@ -3,14 +3,16 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from itertools import product
 from pathlib import Path
 from stat import S_ISREG
 from typing import NamedTuple
 
 from ..config import user_directory
-from ..format.directory import DIRECTORY
+from ..format.directory import DIRECTORY, EXECUTABLE, FILE
 from ..format.paths import join_path, path_problem, show_path
 from ..format.records import to_bytes
+from ..format.tree import Tree
 from ..observer import Observer
 from ..usertext import decode_user_text
 from .disk import CONTROL
@@ -62,6 +64,18 @@ class Ignorer:
         self.observer = observer
         self._repositories = set(repositories)
         self._rules: dict[bytes, list[_Rule]] = {}
+        # Rules from outside the root, strongest first, each with the way from its directory to the root.
+        self._outer = [(b"", _read_rules(os.fsencode((user_directory() / "ignore").resolve())))]
+        self.may_skip_unreadable = False
+
+    def inherit(self, tree: Tree, subdirectory: bytes) -> None:
+        """The root is only this part of a project, whose ignore files further up hold too."""
+        names = subdirectory.split(b"/")
+        for depth, file in product(range(len(names)), _FILES):
+            node = tree.get(b"/".join([*names[:depth], file]))
+            if node and node.kind in (FILE, EXECUTABLE):
+                rules = _parse_rules(tree.objects.read(node.hash), node.path)
+                self._outer.insert(0, (b"/".join(names[depth:]), rules))
 
     def refusal(self, path: bytes, mode: int) -> str | None:
         """Why the path is never added, even when named."""
@@ -84,8 +98,10 @@ class Ignorer:
                 if rule.matches(relative, name, is_directory):
                     return rule.ignores
             if not directory:
-                return False
+                break
             directory = directory.rpartition(b"/")[0]
+        outer = ((rule, join_path(way, path)) for way, rules in self._outer for rule in rules)
+        return next((rule.ignores for rule, far in outer if rule.matches(far, name, is_directory)), False)
 
     def addable(self, found: Iterable[tuple[bytes, Seen]]) -> Iterator[tuple[bytes, Seen]]:
         """Those that are not ignored, each followed by what is addable below it."""
@@ -104,13 +120,16 @@ class Ignorer:
             return
         if reason := self.refusal(path, seen[1]):
             self.observer.note(f"leaving out {show_path(path)}: {reason}")
-        elif not is_directory:
+        elif not is_directory or (self.may_skip_unreadable and not self._is_readable(path)):
             yield path, seen
         elif first := next(inside := self.below(path), None):
             yield from [(path, seen), first]
             yield from inside
         elif not os.listdir(self._root + b"/" + path):  # one that holds only ignored files is ignored too
             yield path, seen
+
+    def _is_readable(self, directory: bytes) -> bool:
+        return os.access(self._root + b"/" + directory, os.R_OK | os.X_OK)
 
     def _is_in_ignored(self, path: bytes) -> bool:
         while path := path.rpartition(b"/")[0]:
@@ -122,9 +141,7 @@ class Ignorer:
         """The strongest first."""
         if directory not in self._rules:
             files = [b"/".join([self._root, join_path(directory, name)]) for name in _FILES]
-            if not directory:
-                files.insert(0, os.fsencode((user_directory() / "ignore").resolve()))
-            self._rules[directory] = [rule for file in files for rule in _read_rules(file)][::-1]
+            self._rules[directory] = [rule for file in reversed(files) for rule in _read_rules(file)]
         return self._rules[directory]
 
 
@@ -135,8 +152,13 @@ def _read_rules(path: bytes) -> list[_Rule]:
     except (FileNotFoundError, NotADirectoryError):
         return []
     with open(path, "rb") as file:
-        text = decode_user_text(file.read(), os.fsdecode(path), keep_bytes=True)
-    return [rule for line in to_bytes(text).split(b"\n") if (rule := _parse_rule(line))]
+        return _parse_rules(file.read(), path)
+
+
+def _parse_rules(data: bytes, source: bytes) -> list[_Rule]:
+    """The last first, as it is the strongest."""
+    text = decode_user_text(data, os.fsdecode(source), keep_bytes=True)
+    return [rule for line in reversed(to_bytes(text).split(b"\n")) if (rule := _parse_rule(line))]
 
 
 def _parse_rule(line: bytes) -> _Rule | None:

@@ -1,6 +1,7 @@
 """A directory of working files, with its `_arx/`."""
 
 import os
+import time
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +26,8 @@ from .state import State, decode_state, has_state, read_state, write_state
 
 if TYPE_CHECKING:
     from .ignore import Ignorer
+
+_STALE_SECONDS = 24 * 3600
 
 
 class Snapshot(NamedTuple):
@@ -163,10 +166,12 @@ class ProjectTree:
         elif not self.state.is_unsettled:
             state = state._replace(abortable="")
         state = self._tracking(state, versioned or after)
-        self.store.commit()
         trees = [self.view(before), self.view(after, state), self.view(self.tree_of(state.base), state)]
         step = Transition(self.control, self.stats, self.abilities, self.observer)
+        self.store.commit()
+        self.store.database.query("BEGIN")  # or SQLite would lock and unlock its file for each read
         step.run(operation, trees[0], trees[1], trees[2], data := state.encode())
+        self.store.commit()
         self.state = decode_state(data)
 
     def view(self, tree: Tree, state: State | None = None) -> Tree:
@@ -198,7 +203,11 @@ class ProjectTree:
 
         urls = [self.state.url, self.state.write_url, *(remote.url for remote in self.state.remotes)]
         inside = paths_inside(self.root, (self.resolve_url(url) for url in urls if url))
-        return Ignorer(os.fsencode(self.root), Observer() if quiet else self.observer, inside)
+        ignorer = Ignorer(os.fsencode(self.root), Observer() if quiet else self.observer, inside)
+        ignorer.may_skip_unreadable = quiet
+        if self.state.subdirectory:
+            ignorer.inherit(self.base_tree(), self.state.subdirectory)
+        return ignorer
 
     def check_no_conflicts(self) -> None:
         if conflicts := self.state.conflicts:
@@ -213,6 +222,14 @@ class ProjectTree:
             from .journal import finish_journal
 
             self.finished = finish_journal(self.control, self.observer)
+
+    def sweep(self) -> None:
+        """Delete what killed commands left half-written. Those that take no lock may be writing now."""
+        for pattern in ("partial-*", "large/partial-*", "spool/*"):
+            for path in self.control.glob(pattern):
+                with suppress(OSError):
+                    if path.stat().st_mtime < time.time() - _STALE_SECONDS:
+                        path.unlink()
 
     def _tracking(self, state: State, versioned: Tree) -> State:
         base, top = self.tree_of(state.base), state.subdirectory

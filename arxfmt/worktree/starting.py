@@ -11,6 +11,7 @@ from ..format.log import Log
 from ..format.paths import show_path
 from ..format.tree import Tree
 from ..observer import Observer
+from ..repository.address import Address
 from ..repository.create import ensure_repository
 from ..repository.history import History
 from ..repository.rebuild import Rebuilder
@@ -26,9 +27,9 @@ from .updating import stamp_of
 
 
 def init_tree(
-    directory: Path, replica: Replica | None, branch: str | None, observer: Observer, *, web: bool = True
+    directory: Path, replica: Replica | None, address: Address, observer: Observer, *, web: bool = True
 ) -> ProjectTree:
-    """With no replica the repository is embedded. If the branch has revisions, the newest is the base."""
+    """With no replica the repository is embedded. If the branch has revisions, one becomes the base."""
     if has_state(directory / CONTROL):
         raise ActionNeededError(
             f"{directory.resolve()} is a project tree already",
@@ -36,14 +37,15 @@ def init_tree(
         )
     if replica is None:
         with Replica(open_storage(directory / EMBEDDED, observer), observer) as embedded:
-            return init_tree(directory, embedded, branch, observer, web=False)
+            return init_tree(directory, embedded, address, observer, web=False)
     check_apart(directory, replica)
-    ensure_repository(replica, web=web)
-    history = replica.choose_branch(branch, may_be_new=True)
+    if not address.revision:
+        ensure_repository(replica, web=web)
+    history = replica.choose_branch(address.branch, may_be_new=True)
     state = State(stored_url(directory, replica.url), branch=history.name)
     with _starting(directory, state, observer) as project:
-        if history.heads():
-            log, _ = Rebuilder(history, project.store).newest()
+        if address.revision or history.heads():
+            log, _ = Rebuilder(history, project.store).revision(address.revision)
             project.save(state._replace(base=log))
             _fill_in(project)
     return project

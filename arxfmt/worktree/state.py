@@ -128,8 +128,8 @@ def read_state(control: Path) -> tuple[State, bool]:
                 continue
     raise DamagedError(
         f"{control / _COPIES[0]} and its copy are missing or damaged",
-        f"Your files are not touched. Rename {CONTROL}, which may hold a repository; get the project into"
-        f" another directory; and move its {CONTROL} here.",
+        f"Your files are not touched. Move {CONTROL} away but keep it, as it may hold a repository; then run"
+        " 'arx init URL@REVISION' with the revision that the files came from.",
     )
 
 

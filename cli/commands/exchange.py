@@ -50,7 +50,7 @@ def run_push(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) ->
     terminal.report(
         [_exchanged_json(one) for one in done],
         *(
-            f"Pushed {counted(len(sent), 'revision')} to {url}" if sent else f"{url} lacks no revision"
+            f"Pushed {counted(len(sent), 'revision')} to {url}" if sent else f"No revision to push to {url}"
             for url, sent in done
         ),
     )

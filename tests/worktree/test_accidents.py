@@ -15,7 +15,7 @@ from arxfmt.format.records import encode_record
 from arxfmt.worktree import lock
 from arxfmt.worktree.project import ProjectTree
 from support.cli import arx, arx_process
-from support.trees import Project, Symlink
+from support.trees import Project, Symlink, get
 
 STEPS = ("mkdir", "rmdir", "unlink", "rename", "replace", "symlink", "write", "fsync")
 KILLED = 9
@@ -231,11 +231,12 @@ def test_a_merge_is_aborted_and_committed_without_the_store(edited, stored):
 
 
 def test_a_lost_state_is_an_error_whose_hint_works(one, repo, tmp_path):
+    get(repo, tmp_path / "ahead").commit({"src/a": "later"})
     for name in ("state", "state.copy"):
         (one / f"_arx/{name}").write_text("garbage")
     assert "Your files are not touched" in one.write({"text": "mine"})("status", status=4).err
     shutil.rmtree(one / "_arx")
-    one("init", repo)
+    one("init", f"{repo}@0")
     assert one.status == ["M text"]
 
 

@@ -25,7 +25,7 @@ def test_a_clone_commits_offline_and_pushes_later(clone, repo, stored):
     repo.with_name("away").rename(repo)
     assert numbers(repo) == [0]
     assert "2 revisions" in clone("push").out and stored() == clone.files
-    assert "lacks no revision" in clone("push").out
+    assert "No revision to push" in clone("push").out
 
 
 def test_push_refuses_to_add_a_head_until_merged_or_told(clone, one, repo, stored):

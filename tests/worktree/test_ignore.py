@@ -7,7 +7,7 @@ import pytest
 
 from arxfmt.observer import Observer
 from arxfmt.worktree.ignore import Ignorer
-from support.trees import DIRECTORY, write
+from support.trees import DIRECTORY, get, write
 
 NAMES = ["a", "b", "ab", "a.o", "#a", "!a", "a b", "a ", "[a]", "\u00e9"]
 PIECES = ["a", "b", "a", "*", "*", "?", "/", "/", ".o", "[ab]", "[!a]", "[a-c]", "[[:alpha:]]", "[]a]", "["]
@@ -88,3 +88,17 @@ def test_a_rule_of_many_wildcards_does_not_hang(tmp_path):
     deep = "a/" * 60 + "a" * 200
     write(tmp_path, {".gitignore": "*a" * 40 + "*[b]\n" + "**/a/" * 30 + "[b]\n", deep: ""})
     assert addable(tmp_path) == {b".gitignore", deep.encode()}
+
+
+def test_a_part_of_a_project_honours_the_ignore_files_above_it(one, repo, tmp_path):
+    one.commit({".gitignore": "*.o\n/src/out\n/top\n"})
+    part = get(repo, tmp_path / "part", "--path", "src")
+    assert part.write({"x.o": "", "out": "", "top": ""}).status == ["? top"]
+
+
+@pytest.mark.skipif(os.name != "posix" or os.getuid() == 0, reason="needs permissions that bind")
+def test_an_unreadable_directory_stops_a_commit_but_not_status(one):
+    (one.write({"private/file": ""}) / "private").chmod(0)
+    assert one.status == ["? private/"]
+    assert "private" in one("commit", "-A", "-m", "All", status=3).err
+    (one / "private").chmod(0o700)
