@@ -35,6 +35,6 @@ def open_storage(
         return LocalStorage(urls.local_path(location), observer)
 
     from arxfmt.storage.remote import RemoteStorage
-    from arxfmt.storage.schemes import open_filesystem
+    from arxfmt.storage.schemes import open_host
 
-    return RemoteStorage(open_filesystem(location, observer, root, options or {}, trusted), observer)
+    return RemoteStorage(open_host(location, observer, root, options or {}, trusted), observer)

@@ -3,6 +3,7 @@
 import io
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
@@ -68,6 +69,10 @@ class Storage(ABC):
     def link(self, path: str, source: Path) -> None:
         """Like `write`, but share the bytes by a hard link where the disk allows."""
         self.write(path, source)
+
+    def flushing_later(self, path: str) -> AbstractContextManager[None]:
+        """What is made below `path` inside this context need only be durable once the context ends."""
+        return nullcontext()
 
     @abstractmethod
     def make_directory(self, path: str) -> None:

@@ -1,4 +1,4 @@
-"""WebDAV: the HTTP filesystem, plus PUT, MKCOL, MOVE, DELETE and PROPFIND."""
+"""WebDAV: reading as over HTTP, plus PUT, MKCOL, MOVE, DELETE and PROPFIND."""
 
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -10,7 +10,8 @@ from arxfmt.errors import MissingFileError, ReadOnlyError, StorageError
 from arxfmt.storage import failures
 from arxfmt.storage.base import CHUNK, Item
 from arxfmt.storage.host import LONGEST_LISTING, Upload
-from arxfmt.storage.http import HttpFileSystem
+from arxfmt.storage.host_filesystem import HostFileSystem
+from arxfmt.storage.http import HttpHost
 from arxfmt.storage.http_client import http_date, status_failure
 
 _PROPERTIES = (
@@ -22,7 +23,7 @@ _DONE = (200, 201, 204)
 _UNCLEAR = (207, 400, 403, 404, 409, 412, 423, 500)
 
 
-class DavFileSystem(HttpFileSystem):
+class DavFileSystem(HttpHost, HostFileSystem):
     protocol = ("dav", "davs")
     can_list = True
     can_write = True

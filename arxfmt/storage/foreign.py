@@ -12,7 +12,8 @@ import fsspec
 from arxfmt.errors import ArxError, AuthenticationError, MissingFileError, StorageError, UsageError
 from arxfmt.storage import failures, tls, urls
 from arxfmt.storage.base import Item
-from arxfmt.storage.host import HostFileSystem, Upload
+from arxfmt.storage.host import Upload
+from arxfmt.storage.host_filesystem import HostFileSystem
 
 PART = 8 * 1024 * 1024
 _BAD_KEYS = (

@@ -16,7 +16,8 @@ from arxfmt.storage.credentials import Credentials
 from arxfmt.storage.ftp_connection import NOT_IMPLEMENTED, REFUSALS, FtpConnection, decode
 from arxfmt.storage.ftp_permissions import FtpPermissions
 from arxfmt.storage.ftp_pool import FtpPool
-from arxfmt.storage.host import LONGEST_LISTING, HostFileSystem, Upload
+from arxfmt.storage.host import LONGEST_LISTING, Upload
+from arxfmt.storage.host_filesystem import HostFileSystem
 from arxfmt.storage.urls import Address
 
 # These rename with the system call, which never merges two directories.

@@ -1,13 +1,9 @@
-"""What every protocol's fsspec filesystem provides, on top of fsspec's own methods."""
+"""What every protocol provides."""
 
-import io
 import math
 import os
 from collections.abc import Callable, Generator
-from contextlib import closing
 from typing import Any, BinaryIO, NamedTuple
-
-from fsspec import AbstractFileSystem
 
 from arxfmt.errors import MissingFileError, UsageError
 from arxfmt.storage.base import Item
@@ -25,13 +21,9 @@ class Upload(NamedTuple):
     on_sent: Callable[[], None]  # to be called after each piece
 
 
-class HostFileSystem(AbstractFileSystem):  # type: ignore[misc]
-    """One attempt at each operation, below one root, from any thread, raising only arx's errors.
+class Host:
+    """One attempt at each operation, below one root, from any thread, raising only arx's errors."""
 
-    Subclasses also implement fsspec's `mkdir`, `rmdir` and `rm_file`.
-    """
-
-    cachable = False  # fsspec's instance cache would hand out closed connections
     can_list = True
     can_write = True
     can_rename = True
@@ -58,6 +50,12 @@ class HostFileSystem(AbstractFileSystem):  # type: ignore[misc]
     def upload(self, path: str, upload: Upload) -> None:
         raise NotImplementedError
 
+    def mkdir(self, path: str, create_parents: bool = False, **_: Any) -> None:
+        raise NotImplementedError
+
+    def rm_file(self, path: str) -> None:
+        raise NotImplementedError
+
     def move(self, source: str, destination: str, is_directory: bool) -> None:
         """Rename without overwriting."""
         raise NotImplementedError
@@ -81,25 +79,6 @@ class HostFileSystem(AbstractFileSystem):  # type: ignore[misc]
             return next((item for item in self.items(parent) if item.name == name), None)
         except MissingFileError:
             return None
-
-    def ls(self, path: str, detail: bool = True, **_: Any) -> list[Any]:
-        entries = [
-            {
-                "name": f"{path}/{item.name}".lstrip("/"),
-                "type": "directory" if item.is_directory else "file",
-                "size": item.size,
-                "mtime": item.modified,
-            }
-            for item in self.items(path)
-        ]
-        return entries if detail else [entry["name"] for entry in entries]
-
-    def cat_file(self, path: str, start: int | None = None, end: int | None = None, **_: Any) -> bytes:
-        with closing(self.stream(path, 0, 2**62, False)) as chunks:
-            return b"".join(chunks)[start:end]
-
-    def pipe_file(self, path: str, value: bytes, **_: Any) -> None:
-        self.upload(path, Upload(io.BytesIO(value), len(value), 0, lambda: None))
 
 
 def configured_timeout() -> float:

@@ -12,7 +12,7 @@ from arxfmt.errors import MissingFileError, ReadOnlyError, StorageError
 from arxfmt.storage import failures
 from arxfmt.storage.base import CHUNK, Item
 from arxfmt.storage.credentials import Credentials
-from arxfmt.storage.host import HostFileSystem
+from arxfmt.storage.host import Host
 from arxfmt.storage.http_client import POOL_SIZE, HttpClient, status_failure
 from arxfmt.storage.urls import Address
 
@@ -21,8 +21,9 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|meta|script|!--|\?xml|h1|title)", re.I)
 
 
-class HttpFileSystem(HostFileSystem):
-    protocol: tuple[str, ...] = ("http", "https")
+class HttpHost(Host):
+    """Alone of the hosts it is no fsspec filesystem: that import would slow every `get` and `update`."""
+
     can_list = False
     can_write = False
     parallelism = POOL_SIZE

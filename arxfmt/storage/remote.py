@@ -1,4 +1,4 @@
-"""The one retry wrapper: it makes a Storage of any protocol's filesystem."""
+"""The one retry wrapper: it makes a Storage of any protocol."""
 
 import io
 import random
@@ -12,7 +12,7 @@ from arxfmt.errors import MissingFileError, StorageError, UnreachableError
 from arxfmt.observer import Observer
 from arxfmt.storage import failures
 from arxfmt.storage.base import Advance, Item, Storage
-from arxfmt.storage.host import HostFileSystem, Upload
+from arxfmt.storage.host import Host, Upload
 from arxfmt.storage.urls import check_path
 
 PAUSES = (0.05, 0.4, 1.5)  # seconds before each further attempt
@@ -24,19 +24,19 @@ T = TypeVar("T")
 
 
 class RemoteStorage(Storage):
-    def __init__(self, filesystem: HostFileSystem, observer: Observer) -> None:
-        self.filesystem = filesystem
-        self.url = filesystem.url
-        self.can_list = filesystem.can_list
-        self.can_write = filesystem.can_write
-        self.can_rename = filesystem.can_rename
-        self.parallelism = filesystem.parallelism
+    def __init__(self, host: Host, observer: Observer) -> None:
+        self.host = host
+        self.url = host.url
+        self.can_list = host.can_list
+        self.can_write = host.can_write
+        self.can_rename = host.can_rename
+        self.parallelism = host.parallelism
         self._observer = observer
         self._closed = threading.Event()
 
     def list_directory(self, path: str) -> list[Item]:
         try:
-            items = self._retry("list", path, lambda: self.filesystem.items(path))
+            items = self._retry("list", path, lambda: self.host.items(path))
         except MissingFileError:
             return []
         return [item for item in items if item.name not in ("", ".", "..") and "/" not in item.name]
@@ -51,11 +51,11 @@ class RemoteStorage(Storage):
                 sink.seek(start)
                 sink.truncate()
             position = sink.tell()
-            with closing(self.filesystem.stream(path, position, limit, fresh)) as chunks:
+            with closing(self.host.stream(path, position, limit, fresh)) as chunks:
                 for chunk in chunks:
                     position += len(chunk)
                     if position > limit:
-                        raise failures.too_long(self.filesystem.where(path), limit)
+                        raise failures.too_long(self.host.where(path), limit)
                     self._keep(sink, chunk)
                     if advance:
                         advance(len(chunk))
@@ -67,18 +67,18 @@ class RemoteStorage(Storage):
     ) -> None:
         try:
             with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as file:
-                writer = _Writer(self.filesystem, path, file, advance, resume, self._closed)
+                writer = _Writer(self.host, path, file, advance, resume, self._closed)
                 self._retry("write", path, writer.attempt, progress=lambda: writer.start)
         except OSError as error:
             raise failures.from_os_error(error, str(error.filename or path), writing=False) from error
 
     def make_directory(self, path: str) -> None:
-        self._retry("mkdir", path, lambda: self.filesystem.mkdir(path, create_parents=not path))
+        self._retry("mkdir", path, lambda: self.host.mkdir(path, create_parents=not path))
 
     def rename(self, source: str, destination: str, *, is_directory: bool = True) -> None:
         check_path(source)
         self._retry(
-            "rename", destination, lambda: self.filesystem.move(source, destination, is_directory), pauses=()
+            "rename", destination, lambda: self.host.move(source, destination, is_directory), pauses=()
         )
 
     def replace(self, source: str, destination: str) -> None:
@@ -89,23 +89,23 @@ class RemoteStorage(Storage):
             nonlocal attempts
             attempts += 1
             # After a lost reply the source may be gone, and some servers would still delete the destination.
-            if attempts == 1 or self.filesystem.find_item(source):
-                self.filesystem.move_over(source, destination)
-            elif not self.filesystem.find_item(destination):
-                raise failures.missing(self.filesystem.where(source))
+            if attempts == 1 or self.host.find_item(source):
+                self.host.move_over(source, destination)
+            elif not self.host.find_item(destination):
+                raise failures.missing(self.host.where(source))
 
         self._retry("replace", destination, attempt)
 
     def remove_file(self, path: str) -> None:
         with suppress(MissingFileError):
-            self._retry("remove", path, lambda: self.filesystem.rm_file(path))
+            self._retry("remove", path, lambda: self.host.rm_file(path))
 
     def remove_directory(self, path: str) -> None:
         with suppress(MissingFileError):
-            self._retry("rmtree", path, lambda: self.filesystem.remove_tree(path))
+            self._retry("rmtree", path, lambda: self.host.remove_tree(path))
 
     def takes_index_page(self, scratch: str) -> bool:
-        if not self.filesystem.may_serve_index_pages:
+        if not self.host.may_serve_index_pages:
             return True
         self.write(f"{scratch}/index.html", b"arx trial\n")
         try:
@@ -117,12 +117,12 @@ class RemoteStorage(Storage):
         return True
 
     def mode(self, path: str) -> int | None:
-        return self._retry("stat", path, lambda: self.filesystem.mode(path))
+        return self._retry("stat", path, lambda: self.host.mode(path))
 
     def close(self) -> None:
         """Also stops what other threads are doing, so that Ctrl-C need not wait for a large transfer."""
         self._closed.set()
-        self.filesystem.close()
+        self.host.close()
 
     def _keep(self, sink: BinaryIO, chunk: bytes) -> None:
         _stop_if(self._closed)
@@ -141,7 +141,7 @@ class RemoteStorage(Storage):
         pauses: tuple[float, ...] | None = None,
     ) -> T:
         """Attempts that move a large transfer forward are free; the others are bounded."""
-        where = self.filesystem.where(check_path(path))
+        where = self.host.where(check_path(path))
         pauses = PAUSES if pauses is None else pauses
         breaks = refusals = 0
         reached = progress()
@@ -172,14 +172,14 @@ class _Writer:
 
     def __init__(
         self,
-        filesystem: HostFileSystem,
+        host: Host,
         path: str,
         file: BinaryIO,
         advance: Advance | None,
         resume: bool,
         closed: threading.Event,
     ) -> None:
-        self._filesystem, self._path, self._file = filesystem, path, file
+        self._host, self._path, self._file = host, path, file
         self._advance, self._resume, self._closed = advance, resume, closed
         self._size = file.seek(0, io.SEEK_END)
         self._furthest = self.start = 0
@@ -188,17 +188,17 @@ class _Writer:
         self.start = self._kept()
         self._file.seek(self.start)
         self._sent()
-        self._filesystem.upload(self._path, Upload(self._file, self._size, self.start, self._sent))
+        self._host.upload(self._path, Upload(self._file, self._size, self.start, self._sent))
 
     def _kept(self) -> int:
         # Bytes are sent only once the host has emptied the file, so what it holds now is ours.
         ours = self._size if self._resume else self._furthest
-        if not self._filesystem.can_resume_upload or ours < RESUMABLE_SIZE:
+        if not self._host.can_resume_upload or ours < RESUMABLE_SIZE:
             return 0
-        item = self._filesystem.find_item(self._path)
+        item = self._host.find_item(self._path)
         if not item or item.size > ours:
             return 0
-        return max(0, item.size - self._filesystem.upload_window)
+        return max(0, item.size - self._host.upload_window)
 
     def _sent(self) -> None:
         _stop_if(self._closed)

@@ -19,7 +19,8 @@ from arxfmt.errors import (
 from arxfmt.storage import failures
 from arxfmt.storage.base import Item
 from arxfmt.storage.credentials import Credentials
-from arxfmt.storage.host import HostFileSystem, Upload
+from arxfmt.storage.host import Upload
+from arxfmt.storage.host_filesystem import HostFileSystem
 from arxfmt.storage.permissions import Modes
 from arxfmt.storage.sftp_channel import (
     Reply,

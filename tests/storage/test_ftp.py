@@ -104,7 +104,7 @@ def break_once(storage, after):
 
     def advance(amount):
         if sum(amounts) < after <= sum(amounts) + amount:
-            for connection in storage.filesystem._pool._open:
+            for connection in storage.host._pool._open:
                 connection.sock.shutdown(socket.SHUT_RDWR)
                 connection._data.shutdown(socket.SHUT_RDWR)
         amounts.append(amount)

@@ -40,3 +40,15 @@ def test_the_cause_is_named(tmp_path, monkeypatch, number, kind):
     monkeypatch.setattr(os, "fsync", refuse)
     with pytest.raises(kind):
         open_storage(tmp_path).write("log", b"1")
+
+
+def test_flushes_that_are_put_off_all_happen_at_the_end(tmp_path, monkeypatch):
+    synced = set()
+    storage = open_storage(tmp_path)
+    storage.make_directory("a")
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
+    with storage.flushing_later("a"):
+        storage.make_directory("a/b")
+        storage.write("a/b/log", b"1")
+        assert not synced
+    assert synced == {(tmp_path / name).stat().st_ino for name in ("a", "a/b", "a/b/log")}

@@ -63,3 +63,13 @@ def test_a_ready_filesystem(tmp_path):
         storage.make_directory("")
         storage.write("README", b"arx")
         assert storage.read("README", 3) == (tmp_path / "code" / "README").read_bytes() == b"arx"
+
+
+def test_a_transport_is_an_fsspec_filesystem():
+    with serve("nginx-dav") as server, open_storage(server.url) as storage:
+        filesystem = storage.host
+        assert isinstance(filesystem, fsspec.AbstractFileSystem)
+        filesystem.mkdir("a")
+        filesystem.pipe("a/log", b"12345")
+        assert filesystem.find("") == ["a/log"]
+        assert filesystem.cat_file("a/log", 1, 3) == b"23"

@@ -58,7 +58,8 @@ def test_malformed_locations_are_refused(url):
     assert "secret" not in caught.value.message
 
 
-def test_a_disk_needs_no_network_library():
-    code = "import sys, arxfmt.storage as s; s.open_storage('.').list_names(''); print(*sys.modules)"
+@pytest.mark.parametrize(("url", "needed"), [(".", set()), ("https://example.org", {"requests"})])
+def test_only_the_libraries_that_a_url_needs_are_loaded(url, needed):
+    code = f"import sys, arxfmt.storage as s; s.open_storage({url!r}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"fsspec", "requests", "paramiko"} & set(loaded.split())
+    assert {"fsspec", "requests", "paramiko"} & set(loaded.split()) == needed

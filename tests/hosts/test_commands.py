@@ -1,0 +1,140 @@
+"""The everyday commands against each real server."""
+
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+from support.cli import arx
+from support.faults import Relay
+from support.hosted import assert_hints_are_right, stored_files
+from support.servers import PASSWORD, STATIC, WRITABLE, serve
+
+FILES = {"README.md": b"Hello\r\n", "src/empty": b"", "src/blob": random.Random(5).randbytes(100_000)}
+
+
+@pytest.fixture
+def source(tmp_path):
+    for name, data in FILES.items():
+        (tmp_path / "source" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "source" / name).write_bytes(data)
+    return tmp_path / "source"
+
+
+def working_files(tree):
+    return {name: data for name, data in stored_files(tree).items() if not name.startswith("_arx/")}
+
+
+def change(tree, text, **options):
+    (tree / "README.md").write_text(text)
+    return arx("commit", "-m", text, cwd=tree, **options)
+
+
+@pytest.mark.parametrize("kind", WRITABLE)
+def test_publish_get_commit_update_verify(kind, source, tmp_path, monkeypatch, home):
+    monkeypatch.setenv("ARX_PASSWORD", PASSWORD)
+    with serve(kind) as server, server.activate(), serve("nginx", root=server.directory) as web:
+        url = f"{server.url}/www/code,stable/1.x"
+        said = [arx("publish", "-v", source, url, "-m", "First")]
+        for name, origin in (("one", url), ("two", url), ("reader", f"{web.url}/www/code")):
+            said.append(arx("get", origin, tmp_path / name))
+            assert working_files(tmp_path / name) == FILES
+        said.append(change(tmp_path / "one", "Second"))
+        said.append(change(tmp_path / "two", "Too late", status=1))
+        arx("revert", "README.md", cwd=tmp_path / "two")
+        for name in ("two", "reader"):
+            arx("update", cwd=tmp_path / name)
+            assert working_files(tmp_path / name) == {**FILES, "README.md": b"Second"}
+        for origin in (f"{server.url}/www/code", f"{web.url}/www/code"):
+            said.append(arx("verify", origin))
+        assert_hints_are_right(server.directory / "www" / "code")
+        kept = [data for place in (tmp_path, home, server.directory) for data in stored_files(place).values()]
+        assert not any(PASSWORD.encode() in data for data in kept + [r.raw + r.err.encode() for r in said])
+
+
+@pytest.mark.parametrize("kind", STATIC)
+def test_a_tree_reads_from_the_web_and_writes_elsewhere(kind, source, tmp_path):
+    with serve(kind) as web:
+        arx("publish", source, web.directory, "-m", "First")
+        arx("get", web.url, tree := tmp_path / "tree")
+        refusal = change(tree, "Second", status=3).err
+        assert "write-url" in refusal and web.url.replace("http", "dav") in refusal
+        arx("config", "write-url", web.directory, cwd=tree)
+        change(tree, "Second")
+        assert arx("cat", web.url, "README.md").raw == b"Second"
+        arx("verify", web.url)
+
+
+def test_five_failures_have_five_messages(source, tmp_path):
+    def publish(url):
+        return arx("publish", source, url, "-m", "First", status=3).err
+
+    with serve("pyftpdlib", read_only=True) as server, socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        assert "refused the password" in publish(server.url.replace(PASSWORD, "wrong"))
+        assert "cannot reach" in publish(server.through(closed.getsockname()[1]))
+        assert "read-only" in publish(server.url)
+        assert "no arx repository" in arx("get", server.url, tmp_path / "tree", status=3).err
+    with serve("vsftpd", largest_file=50_000) as server:
+        arx("make-repo", "--no-web", server.url)
+        assert "disk is full" in publish(server.url)
+        (source / "src" / "blob").unlink()
+        arx("publish", source, server.url, "-m", "Smaller")
+        assert_hints_are_right(server.directory)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("openssh", {"sftp_options": "-P rename,posix-rename,remove,rmdir"}),
+        ("nginx-dav", {"config": "if ($request_method ~ MOVE|DELETE) { return 405; }"}),
+        ("rclone-s3", {}),
+    ],
+)
+def test_write_once_never_renames_replaces_or_deletes(kind, options, source, tmp_path):
+    with serve(kind, **options) as server, server.activate():
+        requests = arx("make-repo", "-v", "--write-once", server.url).err
+        requests += arx("publish", "-v", source, server.url, "-m", "First").err
+        arx("get", server.url, tree := tmp_path / "tree")
+        for text in ("Second", "Third"):
+            (tree / "README.md").write_text(text)
+            requests += arx("commit", "-v", "-m", text, cwd=tree).err
+        requests += arx("tag", "-v", "v1", cwd=tree).err
+        changes = [
+            line.split() for line in requests.splitlines() if not line.startswith(("read", "list", "mkdir"))
+        ]
+        assert {verb for verb, _ in changes} == {"write"}
+        assert len({url for _, url in changes}) == len(changes)
+        assert arx("cat", f"{server.url},v1", "README.md").raw == b"Third"
+        arx("verify", server.url)
+
+
+@pytest.mark.parametrize("kind", ["openssh", "vsftpd", "nginx"])
+def test_ctrl_c_ends_a_command_that_waits_for_a_silent_host(kind, source, tmp_path):
+    with serve(kind) as server, server.activate(), Relay(server.port) as relay:
+        arx("publish", source, server.directory, "-m", "First")
+        server.adopt()
+        relay.silent = True
+        command = [sys.executable, "-m", "arx_cli", "get", server.through(relay.port), tmp_path / "tree"]
+        environment = {**os.environ, "ARX_TIMEOUT": "3600"}
+        with subprocess.Popen(
+            command, stderr=subprocess.PIPE, text=True, env=environment, preexec_fn=heed_ctrl_c
+        ) as process:
+            try:
+                while not any(relay.carried.values()) and process.poll() is None:
+                    time.sleep(0.01)
+                process.send_signal(signal.SIGINT)
+                assert process.wait(20) == 130
+                assert process.stderr.read() == "arx: interrupted\nRun the command again to finish it.\n"
+            finally:
+                process.kill()
+
+
+def heed_ctrl_c():
+    """A shell starts background jobs with the signal ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
