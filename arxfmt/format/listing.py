@@ -1,4 +1,4 @@
-"""The hints: `listing` in a bucket and in a branch, `index`, and a full bucket's `logs.gz`."""
+"""The hints: `listing` in a bucket and in a branch, `index`, and a bucket's `logs.gz`."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from .records import (
 )
 
 MAIN, SIDE, DAMAGED = "revision", "side", "damaged"
+_LOGS_FILE_STEP = 32
 _BRANCH_FIELDS = frozenset({"head", "chain", "bucket", "branch", "lender"})
 
 
@@ -150,6 +151,22 @@ def encode_full_name(segment: str) -> bytes:
 def decode_full_name(data: bytes) -> str:
     with parsing("branch name"):
         return to_text(unquote(decode_record(data, "branch name").one("name")))
+
+
+def is_full(directories: Mapping[str, Summary]) -> bool:
+    return any((summary.number + 1) % names.BUCKET_SIZE == 0 for summary in directories.values())
+
+
+def covered_by_logs_file(directories: Mapping[str, Summary]) -> dict[str, Summary]:
+    """The directories whose logs belong in logs.gz. It grows in steps, so that few commits rewrite it."""
+    numbers = {name[: names.SHORT_ID]: s.number for name, s in directories.items() if s.role == MAIN}
+    end = (max(numbers.values(), default=0) + 1) // _LOGS_FILE_STEP * _LOGS_FILE_STEP
+    covered = {
+        name: summary
+        for name, summary in directories.items()
+        if summary.role != DAMAGED and numbers.get(name[: names.SHORT_ID], end) < end
+    }
+    return covered if len(covered) >= _LOGS_FILE_STEP else {}
 
 
 def encode_bucket_logs(files: Mapping[str, bytes]) -> bytes:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import DamagedError, IncompleteError, UnsupportedFormatError
 from ..format import limits, names
-from ..format.listing import DAMAGED, MAIN, BucketListing, Summary, decode_bucket_logs
+from ..format.listing import DAMAGED, MAIN, BucketListing, Summary, covered_by_logs_file, decode_bucket_logs
 from ..format.log import Log, SideLog, decode_any_log
 from ..format.marks import Mark, MarkName, decode_mark, parse_mark_name, standing_marks
 from ..format.records import sha256
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _LIMITS = {names.LOG: limits.LOG_BYTES, names.SIGNATURE: limits.SIGNATURE_BYTES}
 # For fewer logs than this, a round of small requests beats the whole bucket's file.
-_WORTH_ALL_LOGS = 33
+_WORTH_ALL_LOGS = 32
 
 
 class Place(NamedTuple):
@@ -41,14 +41,26 @@ class Bucket:
         self.logs_path = names.join(self.path, names.BUCKET_LOGS)
         self._replica = branch.replica
         self._wants_all_logs = False
+        self._listing_comes_with_logs = False
+        self._wanted_logs: list[str] = []
+
+    def expect_whole(self) -> None:
+        """Ask a web host for a full bucket's logs.gz alone, which holds its listing too."""
+        if not self._replica.storage.can_list and "hint" not in self.__dict__:
+            self._wants_all_logs = self._listing_comes_with_logs = True
+            self._replica.fetcher.expect_file(self.logs_path, limits.BUCKET_LOGS_BYTES)
 
     def expect(self) -> None:
+        if self._listing_comes_with_logs:
+            return
         self._replica.fetcher.expect_file(self.listing_path, limits.LISTING_BYTES, fresh=True)
         if self._replica.storage.can_list:
             self._replica.fetcher.expect_names(self.path)
 
     @property
     def listing_bytes(self) -> bytes:
+        if self._listing_comes_with_logs and self._is_listed(data := self._all_logs.get(names.LISTING, b"")):
+            return data
         with suppress(DamagedError):
             return self._replica.optional_file(self.listing_path, limits.LISTING_BYTES, fresh=True) or b""
         return b""
@@ -96,12 +108,8 @@ class Bucket:
 
     def check_is_current(self) -> None:
         """Before a revision is called absent: a web cache may serve an older listing than the branch's."""
-        listed = self.branch.hint.buckets.get(self.start) if self.branch.hint else None
-        if (
-            listed
-            and not self._replica.storage.can_list
-            and sha256(self.listing_bytes) != listed.listing_hash
-        ):
+        is_served = not self._replica.storage.can_list and self.start in self.branch.bucket_starts
+        if is_served and not self._is_listed(self.listing_bytes):
             raise self._replica.lost_hint(self.listing_path)
 
     def has_all_logs_file(self) -> bool:
@@ -126,13 +134,16 @@ class Bucket:
             self._replica.fetcher.expect_file(names.join(self.path, directory, file), _LIMITS[file])
 
     def expect_logs(self, directories: Collection[str]) -> None:
-        if self._wants_all_logs:
-            return
-        if len(directories) >= _WORTH_ALL_LOGS and self.has_all_logs_file():
+        if not self._wants_all_logs and len(directories) >= _WORTH_ALL_LOGS and self.has_all_logs_file():
             self._wants_all_logs = True
             self._replica.fetcher.expect_file(self.logs_path, limits.BUCKET_LOGS_BYTES)
-        else:
-            for directory in directories:
+        covered: Collection[str] = ()
+        if self._wants_all_logs:
+            covered = covered_by_logs_file(self.hint.directories) if self.hint else directories
+        for directory in directories:
+            if directory in covered:
+                self._wanted_logs.append(directory)
+            else:
                 self.expect_log(directory)
 
     def file(self, directory: str, file: str, *, again: bool = False) -> bytes | None:
@@ -140,7 +151,7 @@ class Bucket:
         path = names.join(self.path, directory, file)
         if again:
             self._replica.fetcher.forget_file(path)
-        elif self._wants_all_logs and (data := self._all_logs.get(names.join(directory, file))):
+        elif self._wants_all_logs and (data := self._from_all_logs(names.join(directory, file))):
             return data
         return self._replica.optional_file(path, _LIMITS[file], fresh=again)
 
@@ -201,6 +212,18 @@ class Bucket:
             except DamagedError:
                 found[name] = Summary(DAMAGED)
         return found
+
+    def _is_listed(self, listing: bytes) -> bool:
+        """Whether the branch's listing names this version of the bucket's."""
+        listed = self.branch.hint.buckets.get(self.start) if self.branch.hint else None
+        return listed is not None and sha256(listing) == listed.listing_hash
+
+    def _from_all_logs(self, path: str) -> bytes | None:
+        wanted, self._wanted_logs = self._wanted_logs, []
+        for directory in wanted:
+            if names.join(directory, names.LOG) not in self._all_logs:
+                self.expect_log(directory)
+        return self._all_logs.get(path)
 
     @cached_property
     def _all_logs(self) -> dict[str, bytes]:

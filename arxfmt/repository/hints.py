@@ -7,8 +7,6 @@ from ..errors import DamagedError, MissingFileError, StorageError
 from ..format import limits, names
 from ..format.chain import Payload
 from ..format.listing import (
-    DAMAGED,
-    MAIN,
     BranchListing,
     BucketHint,
     BucketListing,
@@ -16,8 +14,10 @@ from ..format.listing import (
     LinkHint,
     SubBranchHint,
     Summary,
+    covered_by_logs_file,
     encode_bucket_logs,
     encode_index,
+    is_full,
     names_digest,
 )
 from ..format.log import Ref
@@ -30,7 +30,6 @@ from .survey import Head, buckets_in_doubt, has_changed
 from .workspace import Workspace
 
 _MOST_PASSES = 50
-_FEWEST_FOR_LOGS_FILE = 16
 _LOGS_WAVE, _BUCKET_WAVE, _DEEPEST_BRANCH_WAVE = range(3)
 
 
@@ -173,37 +172,40 @@ class _Plan:
 
     def _mend_bucket(self, bucket: Bucket) -> BucketHint:
         summaries = bucket.summaries(reread=self._reread)
-        last = bucket.start + names.BUCKET_SIZE - 1
-        is_full = len(summaries) >= _FEWEST_FOR_LOGS_FILE and any(
-            s.number == last for s in summaries.values()
-        )
-        has_logs_file = (is_full or bucket.has_all_logs_file()) and self._mend_logs_file(bucket, summaries)
+        logs = self._gather_logs(bucket, summaries)
+        has_logs_file = bucket.has_all_logs_file() if logs is None else bool(logs)
         derived = frozenset([names.BUCKET_LOGS] if has_logs_file else [])
         listing = BucketListing(summaries, frozenset(map(str, bucket.marks)), derived)
         data = listing.encode()
+        if logs:
+            packed = encode_bucket_logs(logs | ({names.LISTING: data} if is_full(summaries) else {}))
+            if not (
+                self._reread and bucket.has_all_logs_file() and self._read_hint(bucket.logs_path) == packed
+            ):
+                self._write(_LOGS_WAVE, bucket.logs_path, packed)
         if data != bucket.listing_bytes:
             self._write(_BUCKET_WAVE, bucket.listing_path, data)
         return BucketHint(sha256(data), names_digest(listing.names))
 
-    def _mend_logs_file(self, bucket: Bucket, summaries: dict[str, Summary]) -> bool:
-        present = bucket.has_all_logs_file()
-        if present and not self._reread and bucket.hint and bucket.hint.directories == summaries:
-            return True
-        readable = [name for name, summary in summaries.items() if summary.role != DAMAGED]
+    def _gather_logs(self, bucket: Bucket, summaries: dict[str, Summary]) -> dict[str, bytes] | None:
+        """The files for a new logs.gz: none if the bucket gets none, and None if the old one will do."""
+        covered = covered_by_logs_file(summaries)
+        if not covered:
+            return {}
+        if bucket.has_all_logs_file() and bucket.hint and not self._reread:
+            same_marks = bucket.hint.marks == frozenset(map(str, bucket.marks))
+            if covered == covered_by_logs_file(bucket.hint.directories) and (
+                same_marks or not is_full(summaries)
+            ):
+                return None
         if not self._reread:
-            bucket.expect_logs(readable)
+            bucket.expect_logs(covered)
         files = {}
-        for name in readable:
-            signed = summaries[name].role == MAIN and summaries[name].signed
-            for file in (names.LOG, names.SIGNATURE) if signed else (names.LOG,):
+        for name, summary in covered.items():
+            for file in (names.LOG, names.SIGNATURE) if summary.signed else (names.LOG,):
                 if data := bucket.file(name, file):
                     files[names.join(name, file)] = data
-        if sum(map(len, files.values())) > limits.BUCKET_LOGS_BYTES // 2:
-            return False
-        data = encode_bucket_logs(files)
-        if not (present and self._reread and self._read_hint(bucket.logs_path) == data):
-            self._write(_LOGS_WAVE, bucket.logs_path, data)
-        return True
+        return files if sum(map(len, files.values())) <= limits.BUCKET_LOGS_BYTES // 2 else {}
 
 
 def _is_sound(bucket: Bucket, listed: BucketHint) -> bool:

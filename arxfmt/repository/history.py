@@ -246,6 +246,9 @@ class History:
         highest = max((ref.number for ref in starts), default=0)
         if limit is not None:
             lowest = max(lowest, highest - limit + 1)
+        for start in self.branch.bucket_starts if limit is None else ():
+            if lowest <= start and start + names.BUCKET_SIZE - 1 <= highest:
+                self.branch.bucket(start).expect_whole()
         wanted: list[tuple[int, Bucket, str]] = []
         for short, bucket in self.ancestors(starts, lowest).items():
             summaries = bucket.hint.directories if bucket.hint else {}

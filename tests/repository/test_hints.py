@@ -175,7 +175,7 @@ def test_a_whole_log_over_http_costs_about_a_request_for_each_bucket(url, logs):
     with open_replica(url, recorder := Recorder()) as replica:
         history = replica.choose_branch(None)
         assert list(history.walk([history.newest().ref])) == logs[::-1]
-    assert len(recorder.requests) <= 4 + 3 + 2 + 8
+    assert len(recorder.requests) == 4 + 2 + 1 + 8  # opening; two full buckets; the last one and its logs
 
 
 def test_a_lost_listing_over_http_says_how_to_mend_it(repo, url):
