@@ -4,8 +4,10 @@ import shutil
 from contextlib import contextmanager
 from itertools import count
 
+import pysequoia
 import pytest
 
+from arxfmt.repository.trust import gpg
 from support.cli import arx
 
 
@@ -62,6 +64,27 @@ class Project:
         """As a host would: with no key, and no memory."""
         with acting_as(self.people.reader()):
             arx("update-listing", self.repo)
+
+
+class QuickGpg:
+    """Signs inside this process, with the key that was made last, for tests that need many signatures."""
+
+    def __init__(self, patch):
+        self.keys = []
+        patch.setattr(gpg.Gpg, "secret_keys", lambda _: [self.fingerprint()])
+        patch.setattr(gpg.Gpg, "sign", lambda _, data, __: [self.sign(data)])
+
+    def new_key(self, path):
+        self.keys.append(pysequoia.Tsk.generate(f"Member {len(self.keys)} <member@example.org>"))
+        path.write_text(str(self.keys[-1].extract_certificate()))
+        return path
+
+    def fingerprint(self):
+        return self.keys[-1].extract_certificate().fingerprint.upper()
+
+    def sign(self, data):
+        mode = pysequoia.SignatureMode.DETACHED
+        return pysequoia.sign(self.keys[-1].signer(), data, mode=mode, armor=False)
 
 
 @contextmanager

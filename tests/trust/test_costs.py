@@ -2,37 +2,14 @@
 
 import subprocess
 
-import pysequoia
 import pytest
 
 from arxfmt.format.marks import seal
-from arxfmt.repository.trust import gpg
 from arxfmt.repository.trust.pointer import Pointer, PointerName
 from support import repos
 from support.cli import arx
 from support.rounds import counting_rounds
-from support.signed import Project, acting_as
-
-
-class QuickGpg:
-    """Signs inside this process, with the key that was made last, for tests that need many signatures."""
-
-    def __init__(self, patch):
-        self.keys = []
-        patch.setattr(gpg.Gpg, "secret_keys", lambda _: [self.fingerprint()])
-        patch.setattr(gpg.Gpg, "sign", lambda _, data, __: [self.sign(data)])
-
-    def new_key(self, path):
-        self.keys.append(pysequoia.Tsk.generate(f"Member {len(self.keys)} <member@example.org>"))
-        path.write_text(str(self.keys[-1].extract_certificate()))
-        return path
-
-    def fingerprint(self):
-        return self.keys[-1].extract_certificate().fingerprint.upper()
-
-    def sign(self, data):
-        mode = pysequoia.SignatureMode.DETACHED
-        return pysequoia.sign(self.keys[-1].signer(), data, mode=mode, armor=False)
+from support.signed import Project, QuickGpg, acting_as
 
 
 @pytest.mark.parametrize("how", ["first use", "seen before", "key given"])
@@ -91,6 +68,9 @@ def test_checking_many_signatures_starts_no_process(tmp_path, monkeypatch):
     monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("a process was started"))
     log = arx("log", repo, "--json").json
     assert len(log) == 300 and all(entry["signer"] for entry in log)
+    monkeypatch.setattr("arxfmt.repository.trust.ancestry._MARGIN", 4)
+    result = arx("cat", f"{repo}@3", "file", "-v")
+    assert result.out == "3" and result.err.count("/log.sig") < 40
     next((repo / "0").glob("*/log.sig")).write_bytes(b"changed")
     (repo / "0" / "logs.gz").unlink()
     assert "signature was changed" in arx("log", repo, status=4).err

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from arxfmt.format.listing import BranchListing
 from arxfmt.format.log import decode_log
 from arxfmt.format.marks import DROP, Mark, name_mark
 from arxfmt.format.readme import NO_KEYS
@@ -280,6 +281,40 @@ def test_a_planted_revision_cannot_be_had_by_number(prepared, web_root):
     url = web_root(prepared.repo)
     assert (prepared.text(url), prepared.text(f"{url}@0")) == ("two", "zero")
     assert "from another branch or repository" in arx("cat", f"{url}@3", "file", status=4).err
+
+
+@pytest.mark.parametrize("planted", ["revision", "keep", "drop"])
+def test_what_is_planted_in_a_bucket_does_not_become_a_clones_head(prepared, web_root, planted, tmp_path):
+    prepared.restore(prepared.middle)
+    url, main, reader = web_root(prepared.repo), prepared.repo / "main.", prepared.people.reader().use()
+    arx("clone", url, tmp_path / "old")
+    prepared.restore(prepared.latest)
+    with acting_as(prepared.people.elsewhere(prepared.owner)):
+        fork_off(prepared)
+        tree = prepared.get(f"{prepared.repo},trial")
+        arx("tag", "moved", "2", cwd=tree)
+        arx("tag", "-f", "moved", "3", cwd=tree)
+    listing = BranchListing.decode((main / "listing").read_bytes())
+    if planted == "revision":
+        revision = prepared.revision("on trial", "trial.")
+        shutil.copytree(revision, main / "0" / revision.name)
+    else:
+        short = prepared.revision(*(("on trial", "trial.") if planted == "keep" else ("two",))).name[:15]
+        [mark] = prepared.repo.glob(f"tags./moved./0/{short}-{planted[0]}*")
+        shutil.copy(mark, main / "0")
+    prepared.mend_listings()
+    buckets = BranchListing.decode((main / "listing").read_bytes()).buckets
+    (main / "listing").write_bytes(listing._replace(buckets=buckets).encode())
+
+    reader.use()
+    for command, directory in ((["clone", url, tmp_path / "new"], None), (["pull"], tmp_path / "old")):
+        result = arx(*command, cwd=directory, status=None)
+        tree = directory or tmp_path / "new"
+        if result.status:
+            assert (result.status, "another branch" in result.err) == (4, True), result.err
+        else:
+            assert (tree / "file").read_text() == "two"
+            assert [head["number"] for head in arx("heads", "--json", cwd=tree).json] == [2]
 
 
 def test_an_unsigned_drop_hides_no_head(prepared, address):

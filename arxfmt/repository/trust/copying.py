@@ -121,7 +121,7 @@ def _needs_vouching(source: History, destination: History, copied: "list[Pointer
     """Commits in a tree's own replica have no pointer until they leave it."""
     if not terms_of(source.replica).is_own or terms_of(destination.replica).is_own:
         return False
-    from .heads import descends
+    from .ancestry import descends
     from .vouching import state_of
 
     there = state_of(destination)

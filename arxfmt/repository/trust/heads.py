@@ -1,11 +1,12 @@
 """Deciding a branch's heads, from its pointers and from what this reader saw before."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...errors import UntrustedError
 from ...format import names
 from ...format.log import Log, Ref, newest_first
+from .ancestry import descends
 from .branch_pointers import Account, BranchPointers
 from .keyring import Keyring
 from .pointer import Pointer, combine
@@ -40,16 +41,6 @@ def checked_heads(history: "History", shown: list[Log]) -> tuple[list[Log], Acco
         history.branch = view.branch
         heads = [history.log(head.ref) for head in heads]
     return heads, account
-
-
-def descends(history: "History", starts: Iterable[Ref], target: Ref) -> bool:
-    """By the ids in signed logs, and not by directory names, which the host chooses."""
-    starts = list(starts)
-    later = [ref for ref in starts if ref.number > target.number]
-    if target in starts or any((log := history.find(ref)) and target in log.parents for ref in later):
-        return True
-    later = [ref for ref in later if ref.number > target.number + 1 and history.find(ref)]
-    return bool(later) and any(target in log.parents for log in history.walk(later, lowest=target.number + 1))
 
 
 def remembered(replica: "Replica", keyring: Keyring, branch: str) -> Pointer:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from functools import reduce
+from functools import cached_property, reduce
 
 import pysequoia
 from pysequoia.packet import PacketPile, Tag
@@ -36,7 +36,7 @@ class PublicKey:
     def __str__(self) -> str:
         return f"{self.name} ({self.fingerprint})".lstrip()
 
-    @property
+    @cached_property
     def name(self) -> str:
         try:
             return next(map(str, self._cert.user_ids), "")

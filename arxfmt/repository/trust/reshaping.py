@@ -1,6 +1,6 @@
 """Moving and deleting on purpose, so that readers do not take it for a host's doing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ...format import names
@@ -14,12 +14,15 @@ from .pointer import Pointer, combine
 from .terms import needs_pointers
 from .vouching import declare, next_pointer, remove_pointers, sign_pointer, state_of, store_pointer
 
+# Writes the last pointers. Call it while pending/ still shows the job, so that a second try takes it up.
+Finish = Callable[[], None]
+
 
 @contextmanager
-def moving_branch(replica: Replica, old: str, new: str) -> Iterator[None]:
+def moving_branch(replica: Replica, old: str, new: str) -> Iterator[Finish]:
     """Wrap the move of a branch and those below it; the default branch moves alone. It may be a rerun."""
     if not _may_sign_pointers(replica):
-        yield
+        yield lambda: None
         return
     moves = _moves(replica, old, new)
     arrivals = {name: one for name, target in moves.items() if (one := _arrival(replica, name, target))}
@@ -29,16 +32,14 @@ def moving_branch(replica: Replica, old: str, new: str) -> Iterator[None]:
         if replica.branch(name).bucket_starts:
             with Writer(replica, name, as_member=False) as writer:
                 store_pointer(writer, arrival)
-    yield
-    _declare_all(replica, [*arrivals.values(), *endings])
+    yield from _declaring(replica, [*arrivals.values(), *endings])
 
 
 @contextmanager
-def deleting_branches(replica: Replica, branches: Sequence[str]) -> Iterator[None]:
+def deleting_branches(replica: Replica, branches: Sequence[str]) -> Iterator[Finish]:
     """Wrap their removal. Each is left with a pointer that names no head."""
     endings = _endings(replica, branches) if _may_sign_pointers(replica) else []
-    yield
-    _declare_all(replica, endings)
+    yield from _declaring(replica, endings)
 
 
 def retire_revisions(writer: Writer, logs: Sequence[Log]) -> None:
@@ -122,11 +123,19 @@ def _endings(replica: Replica, branches: Sequence[str]) -> list[PointerFile]:
     return [sign_pointer(replica, ending) for ending in endings if ending.counter > 1]
 
 
-def _declare_all(replica: Replica, signed: Sequence[PointerFile]) -> None:
-    for one in signed:
-        replica.refresh(keep_logs=True)
-        with Writer(replica, one.pointer.branch, as_member=False) as writer:
-            writer.thorough = True
-            pointers = replica.trust.pointers(writer.branch)
-            declare(writer, one)
-            remove_pointers(pointers, [name for name in pointers.stored if name.counter < one.name.counter])
+def _declaring(replica: Replica, signed: list[PointerFile]) -> Iterator[Finish]:
+    def finish() -> None:
+        while signed:
+            _declare_alone(replica, signed.pop(0))
+
+    yield finish
+    finish()
+
+
+def _declare_alone(replica: Replica, signed: PointerFile) -> None:
+    replica.refresh(keep_logs=True)
+    with Writer(replica, signed.pointer.branch, as_member=False) as writer:
+        writer.thorough = True
+        pointers = replica.trust.pointers(writer.branch)
+        declare(writer, signed)
+        remove_pointers(pointers, [name for name in pointers.stored if name.counter < signed.name.counter])

@@ -8,8 +8,9 @@ from ...errors import DamagedError, StorageError
 from ...format import names
 from ...format.log import Ref
 from ...format.marks import seal
+from .ancestry import descends
 from .branch_pointers import Account, BranchPointers, PointerFile
-from .heads import descends, remember, remembered, rollback
+from .heads import remember, remembered, rollback
 from .pointer import Pointer, PointerName, combine, successor
 from .terms import terms_of
 
