@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from ..errors import ActionNeededError, DamagedError, NoRepositoryError
+from ..errors import ActionNeededError, DamagedError, NoRepositoryError, StorageError
 from ..format import limits, names
 from ..format.readme import NO_KEYS, Settings
 from ..format.records import has_title
@@ -10,6 +10,8 @@ from .hints import mend_hints
 from .replica import Replica
 from .workspace import Workspace
 from .writer import check_writable
+
+_PAGE_BESIDE_LISTING = "arx-web.html"
 
 
 class RepositoryExistsError(ActionNeededError):
@@ -50,8 +52,11 @@ def create_repository(
         replica.refresh()
     if not replica.settings.write_once:
         mend_hints(replica, workspace, "")
-    if web and not replica.settings.write_once:
-        install_viewer(replica, workspace)
+        try:
+            if web:
+                install_viewer(replica, workspace)
+        except StorageError as error:
+            replica.observer.warn(f"the web page was left out ({error.message}); 'arx web' adds it later")
     workspace.close()
     replica.refresh()
 
@@ -68,9 +73,15 @@ def ensure_repository(replica: Replica, *, web: bool = True) -> bool:
 
 
 def install_viewer(replica: Replica, workspace: Workspace) -> None:
-    from ..web import viewer_files
+    from ..web import PAGE, viewer_files
 
     files = viewer_files()
+    if not workspace.in_place and not replica.storage.takes_index_page(workspace.entry.path):
+        files[_PAGE_BESIDE_LISTING] = files.pop(PAGE)
+        replica.observer.note(
+            f"the web page is {_PAGE_BESIDE_LISTING}: with an {PAGE}, this host would not list"
+            f" {replica.url} ('arx doctor' has the cure)"
+        )
     for directory in sorted({path.rpartition("/")[0] for path in files} - {""}):
         replica.storage.make_directory(directory)
     # The page comes after all that it loads.

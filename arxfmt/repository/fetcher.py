@@ -1,7 +1,8 @@
 """Running storage operations side by side, and remembering the small answers."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 R = TypeVar("R")
-_POOL_NAME = "arx-fetcher"
 
 
 class Job(Generic[R]):
@@ -58,6 +58,7 @@ class Fetcher:
         self._jobs: dict[tuple[str, str], Job[Any]] = {}
         self._settled: dict[tuple[str, str], Job[Any]] = {}  # those that `forget` spared
         self._lock = threading.RLock()
+        self._thread = threading.local()
 
     def start(self, work: Callable[[], R]) -> Job[R]:
         job = Job(work)
@@ -67,8 +68,7 @@ class Fetcher:
     def map(self, work: Callable[[T], R], values: Iterable[T]) -> list[R]:
         """After a failure nothing more starts, and what is running ends before the error is raised."""
         jobs = [Job(partial(work, value)) for value in values]
-        # On the pool, the other threads are busy with work like this one's.
-        for job in [] if threading.current_thread().name.startswith(_POOL_NAME) else jobs[1:]:
+        for job in [] if getattr(self._thread, "is_alone", False) else jobs[1:]:
             self._submit(job)
         try:
             return [job.result() for job in jobs]
@@ -76,6 +76,15 @@ class Fetcher:
             for job in reversed(jobs):
                 job.cancel()
             raise
+
+    @contextmanager
+    def one_by_one(self) -> Iterator[None]:
+        """In this context and thread, `map` hands nothing to the pool."""
+        self._thread.is_alone = True
+        try:
+            yield
+        finally:
+            self._thread.is_alone = False
 
     def expect_file(self, path: str, limit: int, *, fresh: bool = False) -> None:
         self._file_job(path, limit, fresh, ahead=True)
@@ -128,7 +137,7 @@ class Fetcher:
             if self._pool is None:
                 from concurrent.futures import ThreadPoolExecutor
 
-                self._pool = ThreadPoolExecutor(self.storage.parallelism, _POOL_NAME)
+                self._pool = ThreadPoolExecutor(self.storage.parallelism, "arx")
             self._pool.submit(job.run)
 
     def _file_job(self, path: str, limit: int, fresh: bool, *, ahead: bool) -> Job[bytes | None]:

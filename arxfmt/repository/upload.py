@@ -1,12 +1,13 @@
 """Putting one revision directory's files onto a storage, whole."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import StorageError
 from ..format import names
-from .payloads import Content
+from ..format.log import decode_any_log
+from .payloads import IN_MEMORY_BYTES, Content
 from .replica import Replica
 
 
@@ -22,18 +23,31 @@ class RevisionDirectory(NamedTuple):
     temporary: bool = False
     shareable: bool = False
 
+    def large_payload_hash(self) -> str | None:
+        """The sha256 that its log gives for its payload, if that is too large to be held in memory."""
+        if all(size_of(content) <= IN_MEMORY_BYTES for content in self.files.values()):
+            return None
+        data = self.files[names.LOG]
+        payload = decode_any_log(data.read_bytes() if isinstance(data, Path) else data).payload
+        return payload.sha256 if payload else None
+
     def release(self) -> None:
         for content in self.files.values():
             if self.temporary and isinstance(content, Path):
                 content.unlink(missing_ok=True)
 
 
+Revision = Sequence[RevisionDirectory]
+
+
 def size_of(content: Content) -> int:
     return content.stat().st_size if isinstance(content, Path) else len(content)
 
 
-def write_files(replica: Replica, path: str, directory: RevisionDirectory, files: Iterable[str]) -> None:
-    """Write some of a directory's files into `path`, side by side."""
+def write_files(
+    replica: Replica, path: str, directory: RevisionDirectory, files: Iterable[str], *, resume: bool = False
+) -> None:
+    """Write some of a directory's files into `path`. With `resume`, part of its payload may be there."""
 
     def write(file: str) -> None:
         content, destination = directory.files[file], names.join(path, file)
@@ -43,7 +57,9 @@ def write_files(replica: Replica, path: str, directory: RevisionDirectory, files
             replica.storage.link(destination, content)
         else:
             with replica.observer.progress("Uploading", size_of(content), "B") as advance:
-                replica.storage.write(destination, content, advance=advance)
+                replica.storage.write(
+                    destination, content, advance=advance, resume=resume and file.endswith(".tgz")
+                )
 
     replica.fetcher.map(write, files)
 

@@ -1,7 +1,8 @@
 """A writer's own directory in pending/: its lease, its staging place, and its dealings with other writers."""
 
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 
 from ..errors import AlreadyExistsError, MissingFileError, ReadOnlyError
@@ -20,8 +21,15 @@ class Workspace:
         self._branch = branch
         self._write_once = replica.settings.write_once
         self._counter = count()
+        self._earlier: list[Pending] = []
+        self._uploading: set[str] = set()
         self.entry = Pending.new(branch, revision_id)
         self.in_place = self._write_once or not self._storage.can_rename
+
+    @property
+    def awaits_resuming(self) -> bool:
+        """Whether Ctrl-C came during a large upload, so that the directory is worth leaving behind."""
+        return bool(self._uploading)
 
     def open(self) -> None:
         if self._write_once:
@@ -86,12 +94,35 @@ class Workspace:
             listed = self.look_around()
         return True
 
-    def take_over(self, revision_id: str) -> bool:
-        """Clear away earlier tries at the same commit. Return whether there were any."""
-        earlier = [entry for entry in self._replica.pending() if entry.is_for(self._branch, revision_id)]
-        for entry in earlier:
-            discard(self._storage, entry.name)
-        return bool(earlier)
+    def find_earlier_tries(self, revision_id: str) -> bool:
+        if revision_id:
+            self._earlier = [
+                entry for entry in self._replica.pending() if entry.is_for(self._branch, revision_id)
+            ]
+        return bool(self._earlier)
+
+    def clear_earlier_tries(self) -> None:
+        """It comes after the uploads, which may go on from theirs, and before the hints."""
+        while self._earlier:
+            discard(self._storage, self._earlier.pop().name)
+
+    @contextmanager
+    def resumable(self, payload_hash: str) -> Iterator[str]:
+        """A path to stage a large payload's directory at, holding whatever an earlier try uploaded of it."""
+        name = payload_hash[:30]
+        path = names.join(self.entry.path, name)
+        given_up = [e for e in self._replica.pending() if e.concerns(self._branch) and not e.is_fresh()]
+        for entry in {*self._earlier, *given_up}:
+            if name in self._storage.list_names(entry.path):
+                with suppress(MissingFileError, AlreadyExistsError):
+                    self._storage.rename(names.join(entry.path, name), path)
+        self._uploading.add(name)
+        try:
+            yield path
+        except Exception:
+            self._uploading.discard(name)
+            raise
+        self._uploading.discard(name)
 
     def exchange_notes(self, *, leave_notes: bool) -> bool:
         """Tell the other writers to look again, then return whether one of them told this one."""

@@ -1,7 +1,5 @@
 """arx ls, arx cat"""
 
-import os
-import posixpath
 from argparse import ArgumentParser, Namespace
 
 from arxfmt.errors import NotFoundError, UsageError
@@ -12,6 +10,7 @@ from arxfmt.repository.rebuild import Rebuilder
 
 from ..context import Target, open_target
 from ..terminal import Terminal
+from ..typed_paths import versioned_path
 
 
 def configure_ls(parser: ArgumentParser) -> None:
@@ -39,7 +38,7 @@ def run_ls(args: Namespace, terminal: Terminal) -> None:
 
 def configure_cat(parser: ArgumentParser) -> None:
     parser.add_argument("url", nargs="?", metavar="URL", help="the revision; by default the newest")
-    parser.add_argument("path", metavar="PATH", help="from the top of the project")
+    parser.add_argument("path", metavar="PATH", help="the file; after a URL, from the top of the project")
 
 
 def run_cat(args: Namespace, terminal: Terminal) -> None:
@@ -54,7 +53,7 @@ def run_cat(args: Namespace, terminal: Terminal) -> None:
 
 def _find(target: Target, typed: str) -> tuple[Tree, Node]:
     log, tree = Rebuilder(target.history, target.store).revision(target.revision)
-    path = os.fsencode(posixpath.normpath("/" + typed.replace(os.sep, "/")).lstrip("/"))
+    path = versioned_path(target, typed) if typed else b""
     node = tree.get(path)
     if node is None:
         raise NotFoundError(f"revision {log.ref} has no {show_path(path)}", "'arx ls' lists its files.")

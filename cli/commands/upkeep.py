@@ -4,25 +4,37 @@ import math
 from argparse import ArgumentParser, Namespace
 
 from arxfmt.errors import UsageError
+from arxfmt.repository.replication.pack import write_packs
 from arxfmt.repository.upkeep import STALE_SECONDS, clean_pending, update_listings
 
 from ..context import open_target
 from ..terminal import Terminal
 
 
-def configure_update_listing(parser: ArgumentParser) -> None:
+def _add_url(parser: ArgumentParser) -> None:
     parser.add_argument("url", nargs="?", metavar="URL", help="the repository; by default the tree's")
+
+
+def configure_update_listing(parser: ArgumentParser) -> None:
+    _add_url(parser)
+    parser.add_argument(
+        "--pack",
+        action="store_true",
+        help="also give each full bucket a pack: mirrors and clones get far quicker, and small files are stored twice",
+    )
 
 
 def run_update_listing(args: Namespace, terminal: Terminal) -> None:
     """Every commit does this for what it changed. Run it after joining two copies with another tool."""
     with open_target(args.url, terminal, write=True) as target:
         update_listings(target.replica)
+        if args.pack:
+            write_packs(target.replica)
     terminal.report({"url": target.replica.url}, f"The listings of {target.replica.url} are up to date")
 
 
 def configure_clean_repo(parser: ArgumentParser) -> None:
-    configure_update_listing(parser)
+    _add_url(parser)
     parser.add_argument(
         "--older-than",
         type=float,

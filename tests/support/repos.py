@@ -6,7 +6,6 @@ from arxfmt.format.directory import DIRECTORY, FILE
 from arxfmt.format.records import to_bytes, to_text
 from arxfmt.format.tree import Tree
 from arxfmt.format.tree_editor import TreeEditor
-from arxfmt.observer import Observer
 from arxfmt.repository.commit import commit_tree
 from arxfmt.repository.create import create_repository
 from arxfmt.repository.draft import Description, draft_revision
@@ -15,23 +14,10 @@ from arxfmt.repository.replica import Replica
 from arxfmt.repository.writer import Writer
 from arxfmt.storage import open_storage
 from arxfmt.store import Store
+from support.faults import Recorder as Recorder
 
 AUTHOR = "Tester <tester@example.org>"
 EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
-
-
-class Recorder(Observer):
-    def __init__(self):
-        self.requests, self.warnings, self.notes = [], [], []
-
-    def request(self, verb, url):
-        self.requests.append((verb, url))
-
-    def warn(self, message):
-        self.warnings.append(message)
-
-    def note(self, message):
-        self.notes.append(message)
 
 
 def open_replica(location, observer=None):
