@@ -35,8 +35,8 @@ def decode_user_text(data: bytes, source: str, *, keep_bytes: bool = False) -> s
 
 
 def _unmarked_encoding(data: bytes) -> str:
-    """Only UTF-16 puts NUL bytes into text, mostly on one side of each pair."""
+    """UTF-16 with no mark shows by many NUL bytes on one side of each pair; a stray one proves nothing."""
     even, odd = data[0::2].count(0), data[1::2].count(0)
-    if even == odd or len(data) % 2:
+    if abs(even - odd) * 4 < len(data) // 2 or even == odd or len(data) % 2:
         return "utf-8"
     return "utf-16-be" if even > odd else "utf-16-le"

@@ -17,6 +17,9 @@ def test_a_code_page_is_refused_with_its_line_or_passed_through():
     assert decode_user_text(data, "notes", keep_bytes=True) == "one\nCaf\udce9"
 
 
-def test_a_binary_file_is_refused():
+@pytest.mark.parametrize(
+    "data", [b"ab\0\0c", "Fix the café\0\n\nSecond paragraph.\n\n".encode(), b"Fix the parser\0\n"]
+)
+def test_a_stray_nul_is_refused_and_not_read_as_utf_16(data):
     with pytest.raises(UsageError, match="not a text file"):
-        decode_user_text(b"ab\0\0c", "f")
+        decode_user_text(data, "f")

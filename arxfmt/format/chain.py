@@ -1,6 +1,7 @@
 """A revision's chain: the snapshot and patches that rebuild it, and how a writer chooses a base."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from . import limits, names
@@ -31,12 +32,13 @@ class Payload(NamedTuple):
     def encode(self) -> str:
         return " ".join(map(str, self))
 
-    @classmethod
-    def decode(cls, value: str) -> "Payload":
+    @staticmethod
+    @lru_cache(4096)  # neighbouring logs repeat most of their chains
+    def decode(value: str) -> "Payload":
         number, directory, file, size, digest, unpacked, tree, tree_bytes = value.split(" ")[:8]
         if file not in (names.SNAPSHOT, names.PATCH):
             raise ValueError(f"{file[:80]!r} is not a payload")
-        return cls(
+        return Payload(
             parse_count(number),
             names.parse_revision_directory(directory),
             file,

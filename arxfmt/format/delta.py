@@ -15,6 +15,9 @@ _SHORTEST_GAP = 24
 # Past this, lists of lines would take far more memory than the file.
 _MOST_LINES = 400_000
 _STRIDE = 512
+# Longer stretches are first cut at a piece that both versions share, since searching is far quicker than diffing.
+_WORTH_CUTTING = 2048
+_PIECE = 96
 
 _Range = tuple[int, int, int, int]
 
@@ -56,16 +59,40 @@ def apply_hunks(old: bytes, hunks: bytes) -> bytes:
     return bytes(result)
 
 
-def _changed_ranges(old: bytes, new: bytes) -> Iterator[_Range]:
+def _changed_ranges(old: bytes, new: bytes, old_at: int = 0, new_at: int = 0) -> Iterator[_Range]:
     head = old.rfind(b"\n", 0, _common_prefix(old, new)) + 1
     tail = _common_suffix(old[head:], new[head:])
-    old_part, new_part = old[head : len(old) - tail], new[head : len(new) - tail]
-    if _has_too_many_lines(old_part) or _has_too_many_lines(new_part):
-        old_lines, new_lines = [old_part], [new_part]
+    old, new = old[head : len(old) - tail], new[head : len(new) - tail]
+    old_at, new_at = old_at + head, new_at + head
+    if cut := _shared_piece(old, new):
+        i, j = cut
+        yield from _changed_ranges(old[:i], new[:j], old_at, new_at)
+        yield from _changed_ranges(old[i:], new[j:], old_at + i, new_at + j)
     else:
-        old_lines, new_lines = old_part.splitlines(True), new_part.splitlines(True)
-    old_offsets = list(accumulate(map(len, old_lines), initial=head))
-    new_offsets = list(accumulate(map(len, new_lines), initial=head))
+        for start, end, new_start, new_end in _changed_lines(old, new):
+            yield old_at + start, old_at + end, new_at + new_start, new_at + new_end
+
+
+def _shared_piece(old: bytes, new: bytes) -> tuple[int, int] | None:
+    """Where a piece from the middle of `new` stands in each, if `old` has it once and not far off."""
+    if min(len(old), len(new)) >= _WORTH_CUTTING:
+        for eighths in (4, 3, 5, 2, 6):
+            j = len(new) * eighths // 8
+            i = old.find(piece := new[j : j + _PIECE])
+            # A piece that has moved would part much else from its twin.
+            lost = min(len(old), len(new)) - min(i, j) - min(len(old) - i, len(new) - j)
+            if i >= 0 and lost <= _WORTH_CUTTING // 2 and old.find(piece, i + 1) < 0:
+                return i, j
+    return None
+
+
+def _changed_lines(old: bytes, new: bytes) -> Iterator[_Range]:
+    if _has_too_many_lines(old) or _has_too_many_lines(new):
+        old_lines, new_lines = [old], [new]
+    else:
+        old_lines, new_lines = old.splitlines(True), new.splitlines(True)
+    old_offsets = list(accumulate(map(len, old_lines), initial=0))
+    new_offsets = list(accumulate(map(len, new_lines), initial=0))
     i = j = 0
     for match in [*matching_lines(old_lines, new_lines), Match(len(old_lines), len(new_lines), 0)]:
         start, end = old_offsets[i], old_offsets[match.old_start]

@@ -15,7 +15,7 @@ _BATCH_BYTES = 8 * limits.MIB
 
 
 def land_all(landing: Landing, revisions: Iterable[Revision]) -> None:
-    """Parents have to land first, so a rename for each revision takes a round trip each; a batch takes one."""
+    """Parents have to land first, so each revision's rename takes a round trip; a batch takes just one."""
     fetcher = landing.replica.fetcher
     window: deque[tuple[Revision, Job[list[Staged]], bool]] = deque()
 

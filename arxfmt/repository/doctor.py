@@ -242,7 +242,7 @@ class _Trial:
             return OK, "the viewer can be index.html"
         return (
             WARNING,
-            "an index.html would hide its directory from WebDAV, so the viewer becomes browse.html",
+            "an index.html would hide its directory from WebDAV, so the viewer becomes arx-web.html",
             "Set 'DirectoryCheckHandler On' in Apache, then run 'arx web'.",
         )
 

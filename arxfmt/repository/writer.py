@@ -156,8 +156,8 @@ class Writer:
                 "Run the same command again to finish; it makes no duplicate.",
             ) from error
 
-    def make_branch_directory(self) -> None:
-        self._landing.make_branch_directory(self.branch)
+    def make_branch_directory(self, branch: Branch | None = None) -> None:
+        self._landing.make_branch_directory(branch or self.branch)
 
     def _check_case(self, branch: Branch) -> None:
         while branch.name and not branch.bucket_starts:

@@ -20,7 +20,7 @@ def configure_update_listing(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--pack",
         action="store_true",
-        help="also give each full bucket a pack: mirrors and clones get far quicker, and small files are stored twice",
+        help="also store each full bucket's small files in one pack, for far quicker mirrors and clones",
     )
 
 
