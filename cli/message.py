@@ -53,7 +53,7 @@ def read_message(
         raise UsageError("there is no message", "Give one with -m TEXT or -F FILE, or set EDITOR.")
     if not text.strip():
         raise ActionNeededError("the message is empty, so nothing was done", "Say what changed, and why.")
-    args.message = [text.lstrip("\n").rstrip()]
+    args.message = ["\n".join(line.rstrip(" \t\r") for line in text.split("\n")).strip("\n")]
     return str(args.message[0])
 
 

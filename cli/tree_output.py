@@ -9,6 +9,7 @@ from arxfmt.format.tree import Node
 from arxfmt.format.tree_diff import Change
 from arxfmt.history.conflicts import Conflict
 from arxfmt.worktree.project import ProjectTree
+from arxfmt.worktree.state import EMBEDDED
 
 from .patch_output import action_of, changes_json, show_change
 from .revision_output import revision_json, show_revision_line, subject
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 def address_of(tree: ProjectTree) -> str:
     url, branch = tree.resolve_url(tree.state.url), tree.state.branch
+    if tree.state.url == EMBEDDED:
+        return f"the branch {branch}" if branch else "the default branch"
     return f"{url},{branch}" if branch else url
 
 

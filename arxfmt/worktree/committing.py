@@ -4,25 +4,31 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from ..errors import ActionNeededError, NoRepositoryError, NothingToCommitError, UnreachableError, UsageError
+from ..errors import (
+    ActionNeededError,
+    NoRepositoryError,
+    NothingToCommitError,
+    OutOfDateError,
+    UnreachableError,
+    UsageError,
+)
 from ..format import names
 from ..format.log import Log
 from ..format.paths import show_path
 from ..format.records import to_bytes, to_text
 from ..format.tree import Tree
-from ..repository.commit import commit_tree, finish_commit, was_interrupted
+from ..repository.commit import commit_tree
 from ..repository.create import ensure_repository
 from ..repository.draft import Description
 from ..repository.history import History
 from ..repository.upload import RevisionDirectory
 from ..repository.writer import check_writable
+from .attempts import MESSAGE, conclude, forget_attempt, note_attempt, state_after
 from .disk import write_whole
 from .homes import has_outbox, is_embedded, open_home, open_source, open_url
 from .outbox import check_adds_no_head, discard_outbox, keep_parent, send, waiting_revisions
 from .project import ProjectTree
 from .state import OUTBOX, Source
-
-_MESSAGE = "message"
 
 
 class Prepared(NamedTuple):
@@ -79,23 +85,25 @@ def commit(
 ) -> Log:
     """`fork` allows a second head. With `local` the revision waits in the tree for a push."""
     state = project.state
-    write_whole(project.control / _MESSAGE, [to_bytes(description.message + "\n")])
+    write_whole(project.control / MESSAGE, [to_bytes(description.message + "\n")])
     description = description._replace(extras=description.extras + state.extras)
     parents = [*filter(None, [state.base]), *(merge.log for merge in state.merges)]
     for parent in parents:
         project.tree_of(parent)
+    after = state_after(project, *prepared)
     if local and not is_embedded(project):
         log = _commit_to_outbox(project, prepared.tree, parents, description)
     else:
+        note_attempt(project, prepared.tree, parents, after)
         try:
             log = _commit_at_home(project, prepared.tree, parents, description, fork)
+        except OutOfDateError:
+            forget_attempt(project)
+            raise
         except (UnreachableError, NoRepositoryError) as error:
             error.hint = f"To commit here and push later, run 'arx commit --local'. {error.hint}".strip()
             raise
-    project.save(state.settled()._replace(base=log, stamp="", forked_from=None), prepared.working)
-    (project.control / _MESSAGE).unlink()
-    if state.abortable:
-        (project.control / state.abortable).unlink(missing_ok=True)
+    conclude(project, log, after)
     project.sweep()
     return log
 
@@ -103,21 +111,8 @@ def commit(
 def kept_message(project: ProjectTree) -> str:
     """That of the last commit, if it failed."""
     with suppress(FileNotFoundError):
-        return to_text((project.control / _MESSAGE).read_bytes()).rstrip("\n")
+        return to_text((project.control / MESSAGE).read_bytes()).rstrip("\n")
     return ""
-
-
-def finish_last_commit(project: ProjectTree, author: str) -> Log | None:
-    """The base, if it is the revision of the last commit, which was cut short after it had landed."""
-    base, message = project.state.base, kept_message(project)
-    if base is None or not message or base.message.rstrip("\n") != message or has_outbox(project):
-        return None
-    with open_home(project, write=True) as replica:
-        history = replica.choose_branch(project.state.branch, may_be_new=True)
-        if was_interrupted(history, base):
-            finish_commit(history, history.log(base.ref), author)
-    (project.control / _MESSAGE).unlink()
-    return base
 
 
 def check_not_a_tag(branch: str) -> None:

@@ -104,7 +104,12 @@ def pull(project: ProjectTree, source: Replica, branch: str | None = None) -> Ex
     if stored_url(project.root, source.url) in own and branch in (None, state.branch):
         return Exchanged(source.url, [])
     with open_home(project, write=True) as home:
-        check_writable(home)
+        is_remote = stored_url(project.root, source.url) in dict(state.remotes).values()
+        if home.storage.local_root is None and not is_remote:
+            raise ActionNeededError(
+                f"this tree has no history of its own, so the pull would publish them at {home.url}",
+                "If you mean that, use 'arx mirror'. To take their changes into this tree, use 'arx merge'.",
+            )
         if branch is None:
             copied = mirror(source, home, web=False)
         else:

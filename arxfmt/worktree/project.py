@@ -198,13 +198,13 @@ class ProjectTree:
     def resolve_url(self, url: str) -> str:
         return url if "://" in url else os.path.normpath(self.root / url)
 
-    def ignorer(self, *, quiet: bool = False) -> "Ignorer":
+    def ignorer(self, *, only_looks: bool = False) -> "Ignorer":
         from .ignore import Ignorer, paths_inside
 
         urls = [self.state.url, self.state.write_url, *(remote.url for remote in self.state.remotes)]
         inside = paths_inside(self.root, (self.resolve_url(url) for url in urls if url))
-        ignorer = Ignorer(os.fsencode(self.root), Observer() if quiet else self.observer, inside)
-        ignorer.may_skip_unreadable = quiet
+        ignorer = Ignorer(os.fsencode(self.root), self.observer, inside)
+        ignorer.only_looks = only_looks
         if self.state.subdirectory:
             ignorer.inherit(self.base_tree(), self.state.subdirectory)
         return ignorer

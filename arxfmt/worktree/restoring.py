@@ -19,7 +19,7 @@ from .tracking import narrowed
 def check_is_gone(project: ProjectTree, path: bytes) -> None:
     if project.snapshot(keep=False).present.get(path):
         raise ActionNeededError(
-            f"{show_path(project.shown(path))} is not deleted",
+            f"{show_path(project.shown(path) or b'.')} is not deleted",
             "'arx revert' takes back changes to it, and -r REVISION brings an older version.",
         )
 

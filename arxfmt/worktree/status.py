@@ -43,7 +43,7 @@ def read_status(project: ProjectTree, paths: Sequence[bytes] = ()) -> Status:
             missing.append(shown + b"/" * bool(node and node.kind == DIRECTORY))
     untracked = []
     if any(path != b"_arx" for path, _ in snapshot.untracked):
-        found = list(project.ignorer(quiet=True).addable(snapshot.untracked))
+        found = list(project.ignorer(only_looks=True).addable(snapshot.untracked))
         parents = _parents(path for path, _ in found)
         untracked = [
             path + b"/" * S_ISDIR(seen[1]) for path, seen in found if path not in parents and is_wanted(path)

@@ -14,16 +14,16 @@ from .state import Source, State
 from .updating import Updated, move_to
 
 
-def fork(project: ProjectTree, replica: Replica, branch: str, *, is_home: bool) -> None:
+def fork(project: ProjectTree, replica: Replica, branch: str | None, *, is_home: bool) -> None:
     """Nothing is written before the next commit. `is_home` says that the replica is the tree's repository."""
     check_nothing_waits(project)
-    check_not_a_tag(branch)
-    names.branch_segments(branch)
+    check_not_a_tag(branch or "")
+    names.branch_segments(branch or "")
     try:
         replica.expect(branch)
-        if is_repository(replica) and replica.history(branch).exists():
+        if is_repository(replica) and (history := replica.choose_branch(branch, may_be_new=True)).exists():
             raise ActionNeededError(
-                f"{replica.branch(branch)} exists already",
+                f"{history} exists already",
                 "Choose another name, or go there with 'arx switch'.",
             )
     except UnreachableError as error:
@@ -31,7 +31,9 @@ def fork(project: ProjectTree, replica: Replica, branch: str, *, is_home: bool) 
     old = project.state
     state = old if is_home else _at(project, replica)
     project.save(
-        state._replace(branch=branch, stamp="", forked_from=old.forked_from or Source(old.url, old.branch))
+        state._replace(
+            branch=branch or "", stamp="", forked_from=old.forked_from or Source(old.url, old.branch)
+        )
     )
 
 

@@ -13,6 +13,7 @@ from ..repository.branch import is_unchanged
 from ..repository.history import History
 from ..repository.rebuild import Rebuilder
 from ..repository.replica import Replica
+from .attempts import finish_attempt
 from .homes import has_outbox, open_history, open_home, open_source
 from .project import ProjectTree
 from .state import State
@@ -30,6 +31,7 @@ class Updated(NamedTuple):
 
 def update(project: ProjectTree, revision: str | None = None) -> Updated:
     """Go to a revision, or else forward for as long as there is only one way."""
+    finish_attempt(project)
     state = project.state
     if project.finished and state.conflicts:
         return Updated(None, state.base, state.conflicts)

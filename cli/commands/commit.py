@@ -9,7 +9,8 @@ from arxfmt.format.log import Log
 from arxfmt.format.records import to_text
 from arxfmt.format.tree import Tree
 from arxfmt.repository.draft import Description
-from arxfmt.worktree.committing import commit, finish_last_commit, kept_message, prepare_commit
+from arxfmt.worktree.attempts import finish_attempt
+from arxfmt.worktree.committing import commit, kept_message, prepare_commit
 from arxfmt.worktree.project import ProjectTree
 
 from ..context import tree_command
@@ -33,11 +34,12 @@ def run_commit(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) 
     """It refuses if the branch has moved on, or while there are conflicts. With neither -m nor -F it opens
     the editor. A commit that fails keeps its message, and running it again makes no duplicate.
     """
+    landed = None if args.local else finish_attempt(tree)
     try:
         prepared = prepare_commit(tree, [tree.path_of(path) for path in args.paths], add_all=args.all)
     except NothingToCommitError:
-        if log := finish_last_commit(tree, read_author(args)):
-            return _report(terminal, log)
+        if landed:
+            return _report(terminal, landed)
         raise
     if not (args.message or args.file):
         tree.store.commit()  # others may read the store while the editor is open

@@ -1,8 +1,9 @@
 """arx push, arx pull and arx unpull"""
 
 import argparse
+import os
 
-from arxfmt.errors import ArxError, UsageError
+from arxfmt.errors import ArxError, NotFoundError, UsageError
 from arxfmt.repository.replication.bundle import is_bundle, open_bundle
 from arxfmt.worktree.exchange import Exchanged, meeting_places, open_place, pull, push, push_everywhere
 from arxfmt.worktree.homes import is_embedded, open_first, open_home
@@ -36,6 +37,7 @@ def run_push(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) ->
     """
     failures: list[ArxError] = []
     if args.url:
+        _check_is_no_typo(args.url, tree)
         with open_target(args.url, terminal, write=True, may_be_new=True, tree=tree) as target:
             if target.revision or target.is_home or (args.all and target.branch is not None):
                 raise UsageError(
@@ -57,6 +59,20 @@ def run_push(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) ->
     for failure in failures:
         terminal.fail(failure.message, failure.hint)
     return max((failure.exit_status for failure in failures), default=0)
+
+
+def _check_is_no_typo(text: str, tree: ProjectTree) -> None:
+    """A mistyped remote must not become a new repository among the working files."""
+    word = text.partition(",")[0]
+    if (
+        word
+        and os.path.basename(word) == word
+        and word not in dict(tree.state.remotes)
+        and not os.path.isdir(word)
+    ):
+        raise NotFoundError(
+            f"there is no remote {word!r}", f"'arx remote' lists them. For a new directory, write ./{word}"
+        )
 
 
 def configure_pull(parser: argparse.ArgumentParser) -> None:

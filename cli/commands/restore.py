@@ -36,5 +36,5 @@ def run_restore(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree)
             restore(tree, path, source, log)
             restored.append({"path": tree.shown(path), "revision": revision_json(log)})
             if not terminal.wants_json:
-                terminal.line("Restored ", tree.shown(path), f" from revision {log.ref}")
+                terminal.line("Restored ", tree.shown(path) or ".", f" from revision {log.ref}")
     terminal.report(restored)

@@ -27,10 +27,9 @@ def run_fork(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) ->
     with open_target(_as_address(args.target), terminal, write=True, may_be_new=True, tree=tree) as target:
         if target.revision:
             raise UsageError("a fork starts at the tree's revision", "Run 'arx update REVISION' first.")
-        branch = target.branch or ""
-        fork(tree, target.replica, branch, is_home=target.is_home)
+        fork(tree, target.replica, target.branch, is_home=target.is_home)
     terminal.report(
-        {"url": tree.resolve_url(tree.state.url), "branch": branch},
+        {"url": tree.resolve_url(tree.state.url), "branch": tree.state.branch},
         f"The next commit starts {address_of(tree)}",
     )
 

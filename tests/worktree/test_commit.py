@@ -139,7 +139,7 @@ def test_a_commit_behind_the_branch_is_refused_and_keeps_its_message(one, two):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_message_file_reads_as_editors_save_it(one, tmp_path, encoding):
-    (tmp_path / "message").write_bytes("Caf\u00e9\r\n\r\n# Heading\r\n".encode(encoding))
+    (tmp_path / "message").write_bytes("Caf\u00e9 \r\n\r\n# Heading\r\n".encode(encoding))
     log = one.write({"text": "x"})("commit", "-F", tmp_path / "message", "--json").json
     assert log["message"] == "Caf\u00e9\n\n# Heading"
 
@@ -157,8 +157,8 @@ def test_the_editor_gives_the_message(one, tmp_path, monkeypatch):
     assert one("commit", "--json").json["message"] == "#1 fixed"
 
 
-@pytest.mark.parametrize("between", [(), ("update",)])
-def test_a_commit_cut_short_after_it_landed_is_finished_with_no_duplicate(one, repo, monkeypatch, between):
+@pytest.mark.parametrize("then", ["commit", "edit and commit", "edit and update"])
+def test_a_commit_cut_short_after_it_landed_is_finished_with_no_duplicate(one, repo, monkeypatch, then):
     def cut(*_, **__):
         raise UnreachableError("the connection broke")
 
@@ -166,10 +166,12 @@ def test_a_commit_cut_short_after_it_landed_is_finished_with_no_duplicate(one, r
         patch.setattr(writer, "mend_hints", cut)
         one.write({"text": "new"})("commit", "-m", "Once", status=3)
     assert os.listdir(repo / "pending")
-    if between:
-        one(*between)
-    assert one("commit", "-m", "Once", "--json").json["number"] == 1
-    assert (len(arx("log", repo, "--json").json), os.listdir(repo / "pending"), one.status) == (2, [], [])
+    if then != "commit":
+        one.write({"text": "newer"})
+    one(*(["update"] if then.endswith("update") else ["commit", "-m", "Again"]))
+    messages = [log["message"] for log in arx("log", repo, "--json").json]
+    assert messages == ["Again"] * (then == "edit and commit") + ["Once", "First"]
+    assert (os.listdir(repo / "pending"), one.status) == ([], ["M text"] * then.endswith("update"))
 
 
 def test_an_interrupted_publish_is_finished_though_nothing_changed(tmp_path, one, repo, monkeypatch):

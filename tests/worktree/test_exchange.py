@@ -131,6 +131,7 @@ def test_the_first_push_of_an_embedded_repository_names_its_origin(tmp_path, sto
     tree("init")
     tree.commit({"a": "1"})
     tree("push", status=1)
+    assert "no remote 'orign'" in tree("push", "orign", status=1).err
     tree("push", tmp_path / "new")
     tree.commit({"a": "2"})
     tree("push")

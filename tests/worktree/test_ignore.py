@@ -102,3 +102,7 @@ def test_an_unreadable_directory_stops_a_commit_but_not_status(one):
     assert one.status == ["? private/"]
     assert "private" in one("commit", "-A", "-m", "All", status=3).err
     (one / "private").chmod(0o700)
+
+
+def test_a_rule_in_a_legacy_code_page_is_pointed_out(one):
+    assert ".gitignore, line 2 is not UTF-8" in one.write({".gitignore": b"# \xa9\ncaf\xe9\n"})("status").err

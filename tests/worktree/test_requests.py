@@ -58,6 +58,7 @@ def test_an_unreachable_host_suggests_a_local_commit(one, repo, tmp_path, stored
     with serve("wsgidav") as server, server.activate():
         arx("mirror", repo, server.url)
         tree = get(server.url, tmp_path / "writer").write({"text": "new"})
+        assert "would publish" in tree("pull", repo, status=1).err
     assert "commit --local" in tree("commit", "-m", "Offline", status=3).err
     tree("commit", "--local")
     assert [log["message"] for log in tree("log", "--json").json] == ["Offline"]

@@ -215,6 +215,8 @@ def test_fork_and_switch_carry_edits_between_branches(one, two, stored, repo):
     two("switch", ",")
     assert (two.files["src/a"], two.status) == ("a\n", ["M src/b"])
     two("switch", "nothing", status=1)
+    arx("mirror", repo, "copy", "--branch", "stable/1.x")
+    assert "exists already" in two("fork", "../copy", status=1).err
 
 
 def test_a_fork_in_another_repository_merges_both_ways(one, two, repo, tmp_path, stored):
