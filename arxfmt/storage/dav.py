@@ -74,7 +74,7 @@ class DavFileSystem(HttpHost, HostFileSystem):
         failure = self._move_failure(response, source, destination)
         if response.status_code in _UNCLEAR and not isinstance(failure, MissingFileError | ReadOnlyError):
             # These servers delete and then rename, and another writer came between.
-            raise failures.BusyError(self.where(destination), f"HTTP {response.status_code}")
+            raise failures.busy(self.where(destination), f"HTTP {response.status_code}")
         raise failure
 
     def rm_file(self, path: str) -> None:
@@ -125,7 +125,7 @@ class DavFileSystem(HttpHost, HostFileSystem):
             raise status_failure(response, where)
         page = f"{path}index.html"
         if path[-1:] in ("", "/") and self._change("PROPFIND", page, {"Depth": "0"}).status_code == 207:
-            raise failures.IndexPageError(where)
+            raise failures.behind_index_page(where)
         raise StorageError(
             f"{self.url} does not speak WebDAV (HTTP {response.status_code} to PROPFIND)",
             "Read through its http(s):// URL, or switch WebDAV on (nginx: also dav_ext_methods).",

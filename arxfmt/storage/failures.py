@@ -20,19 +20,24 @@ _NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 class BusyError(UnreachableError):
     """The host turned a request away untouched, and may take it later."""
 
-    def __init__(self, where: str, detail: str, retry_after: float | None = None) -> None:
-        super().__init__(f"{where} is busy ({detail})", "Try again later.")
-        self.retry_after = retry_after
+    retry_after: float | None = None
 
 
 class IndexPageError(StorageError):
     """Apache's mod_dir takes every request for a directory that holds index.html away from mod_dav."""
 
-    def __init__(self, where: str) -> None:
-        super().__init__(
-            f"{where} cannot be listed over WebDAV, because the host answers with its index.html",
-            "Set 'DirectoryCheckHandler On' in Apache, or rename that file, say to browse.html.",
-        )
+
+def busy(where: str, detail: str, retry_after: float | None = None) -> BusyError:
+    error = BusyError(f"{where} is busy ({detail})", "Try again later.")
+    error.retry_after = retry_after
+    return error
+
+
+def behind_index_page(where: str) -> IndexPageError:
+    return IndexPageError(
+        f"{where} cannot be listed over WebDAV, because the host answers with its index.html",
+        "Set 'DirectoryCheckHandler On' in Apache, or rename that file to arx-web.html.",
+    )
 
 
 def missing(where: str) -> MissingFileError:

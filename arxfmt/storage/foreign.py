@@ -193,7 +193,7 @@ def _explain(error: Exception, where: str, writing: bool) -> ArxError:
     if code == "NoSuchBucket":
         return StorageError(f"the bucket of {where} does not exist", "Check its name, or create it first.")
     if status in (429, 503):
-        return failures.BusyError(where, code)
+        return failures.busy(where, code)
     if status == 507 or "Quota" in code:
         return failures.disk_full(where, code)
     if status >= 500 or "SSL" in code or any(word in code for word in _BREAKS):

@@ -166,7 +166,7 @@ class FtpFileSystem(HostFileSystem):
 
     def _give_up_resuming(self, path: str) -> None:
         self.can_resume_upload = False
-        raise failures.BusyError(self.where(path), "it cannot resume an upload")
+        raise failures.busy(self.where(path), "it cannot resume an upload")
 
     def _list(self, connection: FtpConnection, full: str) -> list[Item]:
         try:

@@ -34,6 +34,7 @@ class FtpConnection(ftplib.FTP):
         port = self._address.port or (990 if implicit else 21)
         self._use(socket.create_connection((self._address.host, port), self.timeout))
         self.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)  # it idles through long transfers
         self._peer = self.sock.getpeername()[0]
         self._extended = self.sock.family != socket.AF_INET
         if implicit:

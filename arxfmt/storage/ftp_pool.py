@@ -123,7 +123,7 @@ class FtpPool:
         except BaseException as error:
             connection.close()
             if isinstance(error, ftplib.error_temp):
-                raise failures.BusyError(self._host, str(error)) from error
+                raise failures.busy(self._host, str(error)) from error
             if isinstance(error, BREAKS):
                 raise tls.connection_failure(error, self._host) from error
             raise

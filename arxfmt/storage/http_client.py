@@ -36,7 +36,8 @@ class HttpClient:
     ) -> None:
         self._encrypted = address.scheme in ("https", "davs")
         self._safer_scheme = address.scheme.removesuffix("s") + "s"
-        self._base = f"http{'s' * self._encrypted}://{_ascii_authority(address)}{_quote(address.path)}"
+        authority = address._replace(host=address.host.encode("idna").decode()).authority
+        self._base = f"http{'s' * self._encrypted}://{authority}{_quote(address.path)}"
         self._origin = _origin(self._base)
         self._credentials, self._timeout = credentials, timeout
         self._authenticator = HttpAuthenticator(credentials, address.authority, self._encrypted)
@@ -228,7 +229,7 @@ def status_failure(response: requests.Response, where: str, *, writing: bool = F
     if status == 507:
         return failures.disk_full(where, detail)
     if status in (423, 429) or (status == 503 and response.request.method != "MOVE"):
-        return failures.BusyError(where, detail, _retry_after(response.headers.get("Retry-After", "")))
+        return failures.busy(where, detail, _retry_after(response.headers.get("Retry-After", "")))
     if status == 408 or (status >= 500 and status != 501):
         return failures.unreachable(where, detail)
     return failures.failed(where, detail)
@@ -266,15 +267,6 @@ def _chunks(upload: Upload) -> Iterator[bytes]:
 
 def _quote(path: str) -> str:
     return quote(path, safe="/@,:+=", errors="surrogateescape")
-
-
-def _ascii_authority(address: Address) -> str:
-    if address.host.isascii():
-        return address.authority
-    try:
-        return address._replace(host=address.host.encode("idna").decode()).authority
-    except UnicodeError as error:
-        raise failures.unreachable(address.host, "not a valid host name") from error
 
 
 def _origin(url: str) -> tuple[str, str, int]:

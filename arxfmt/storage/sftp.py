@@ -62,6 +62,7 @@ class SftpFileSystem(HostFileSystem):
         self._route: SshRoute | None = None
         self._channel: SftpChannel | None = None
         self._failure: Exception | None = None
+        self._closed = False
 
     def items(self, path: str) -> list[Item]:
         items: list[Item] = []
@@ -147,9 +148,7 @@ class SftpFileSystem(HostFileSystem):
                 channel.send(protocol.CMD_RENAME, old, new).get()
             except StatusError as error:
                 if error.code == protocol.SFTP_FAILURE:
-                    raise failures.BusyError(
-                        self.where(destination), "another writer came between"
-                    ) from error
+                    raise failures.busy(self.where(destination), "another writer came between") from error
                 raise
 
     def rm_file(self, path: str) -> None:
@@ -181,6 +180,7 @@ class SftpFileSystem(HostFileSystem):
         return stat.S_IMODE(mode) if mode else None
 
     def close(self) -> None:
+        self._closed = True
         if self._channel:
             self._channel.close()
 
@@ -209,6 +209,8 @@ class SftpFileSystem(HostFileSystem):
             except (StorageError, UntrustedError) as error:
                 self._failure = error
                 raise
+            if self._closed:  # while it was connecting
+                self._channel.close()
             return self._channel
 
     def _open_channel(self) -> SftpChannel:

@@ -16,6 +16,7 @@ from arxfmt.usertext import decode_user_text
 SYSTEM_CONFIG = "/etc/ssh/ssh_config"
 _DEFAULT_KEYS = ("~/.ssh/id_ed25519", "~/.ssh/id_ecdsa", "~/.ssh/id_rsa")
 _SETTING = re.compile(r"\s*(\w+)(?:\s*=\s*|\s+)(.*)")
+_NEWER_CRITERIA = {"localnetwork", "tagged", "command", "version", "sessiontype"}
 _PLAIN_USER = re.compile(r"\w[\w.@+-]*")
 
 
@@ -27,6 +28,7 @@ class SshHost(NamedTuple):
     user: str
     identity_files: list[str]
     identities_only: bool
+    agent: str | None  # a socket other than the usual one
     known_as: str  # its name in known_hosts
     known_hosts: list[str]  # new keys go into the first
     strictness: str
@@ -65,12 +67,25 @@ def _host(settings: dict[str, Any], user: str) -> SshHost:
         user=user,
         identity_files=[os.path.expanduser(path) for path in settings.get("identityfile", _DEFAULT_KEYS)],
         identities_only=settings.get("identitiesonly", "").lower() == "yes",
+        agent=_agent_socket(settings.get("identityagent", "SSH_AUTH_SOCK")),
         known_as=settings.get("hostkeyalias") or (name if port == 22 else f"[{name}]:{port}"),
         known_hosts=[os.path.expanduser(path.strip('"')) for path in known_hosts if path != "none"],
         strictness=settings.get("stricthostkeychecking", "ask").lower(),
         jumps=through.split(",") if way == "proxyjump" and through != "none" else [],
         proxy_command=through if way == "proxycommand" and through != "none" else None,
     )
+
+
+def _agent_socket(setting: str) -> str | None:
+    return None if setting == "SSH_AUTH_SOCK" else os.path.expanduser(os.path.expandvars(setting))
+
+
+def _plain_match(criteria: str) -> tuple[str, str]:
+    """paramiko refuses Fedora's "Match final all", and takes a criterion that it does not know for true."""
+    words = [word.lstrip("!").lower() for word in shlex.split(criteria)]
+    if words == ["final", "all"]:
+        return "host", "*"
+    return ("host", "!*") if _NEWER_CRITERIA & set(words) else ("match", criteria)
 
 
 def _expand(path: str, base: str, alias: str, depth: int) -> list[str]:
@@ -86,6 +101,8 @@ def _expand(path: str, base: str, alias: str, depth: int) -> list[str]:
         keyword, value = match[1].lower(), match[2].strip()
         if keyword != "proxycommand":
             value = re.sub(r"\s+#[^\"]*$", "", value)
+        if keyword == "match":
+            keyword, value = _plain_match(value)
         if keyword in ("host", "match"):
             section = f"{keyword} {value}"
         if keyword != "include":

@@ -1,7 +1,8 @@
 """Logging in over SSH: the agent, key files and passwords, asking the user last."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -34,7 +35,7 @@ class SshLogin:
     def run(self, transport: paramiko.Transport) -> None:
         self._methods = ["publickey", "password", "keyboard-interactive"]
         self._sent_password = False
-        with closing(_agent()) as agent:
+        with _agent_keys(self._host.agent) as agent:
             for attempt in self._attempts(transport, agent):
                 self._try(transport, attempt)
                 if transport.is_authenticated():
@@ -47,7 +48,7 @@ class SshLogin:
         )
 
     def _attempts(
-        self, transport: paramiko.Transport, agent: paramiko.Agent
+        self, transport: paramiko.Transport, agent: Sequence[paramiko.AgentKey]
     ) -> Iterator[Callable[[], list[str]]]:
         user = self._host.user
         password_first = self._credentials.known(user) is not None
@@ -95,11 +96,11 @@ class SshLogin:
             if not transport.is_active() or "timeout" in str(error):
                 raise
 
-    def _keys(self, agent: paramiko.Agent) -> Iterator[paramiko.PKey]:
+    def _keys(self, agent: Sequence[paramiko.AgentKey]) -> Iterator[paramiko.PKey]:
         """Named keys go before the agent's others: servers hang up after a few wrong ones."""
         if "publickey" not in self._methods:
             return
-        held: dict[str, paramiko.PKey | None] = {key.get_base64(): key for key in agent.get_keys()}
+        held: dict[str, paramiko.PKey | None] = {key.get_base64(): key for key in agent}
         locked = []
         for path in self._host.identity_files:
             try:
@@ -125,16 +126,21 @@ class SshLogin:
         return None
 
 
-class _NoAgent(paramiko.Agent):
-    def __init__(self) -> None:
-        paramiko.agent.AgentSSH.__init__(self)
-
-
-def _agent() -> paramiko.Agent:
-    try:
-        return paramiko.Agent()
-    except (paramiko.SSHException, OSError):
-        return _NoAgent()
+@contextmanager
+def _agent_keys(address: str | None) -> Iterator[tuple[paramiko.AgentKey, ...]]:
+    """An agent that is not running has no keys."""
+    keys: tuple[paramiko.AgentKey, ...] = ()
+    with ExitStack() as cleanup:
+        with suppress(paramiko.SSHException, OSError):
+            if address is None or not hasattr(socket, "AF_UNIX"):
+                keys = cleanup.enter_context(closing(paramiko.Agent())).get_keys()
+            elif address != "none":
+                connection = cleanup.enter_context(socket.socket(socket.AF_UNIX))
+                connection.connect(address)
+                agent = paramiko.agent.AgentSSH()
+                agent._connect(connection)  # type: ignore[attr-defined]
+                keys = agent.get_keys()
+        yield keys
 
 
 def _public_part(path: str) -> str:

@@ -90,11 +90,7 @@ def parse(url: str) -> Address:
     authority, slash, path = rest.partition("/")
     match = _HOST_AND_PORT.fullmatch(authority)
     host = match[1].strip("[]") if match else ""
-    if (
-        not match
-        or not re.fullmatch(r"\w[\w.:%-]*|:[\w.:%]+", host)
-        or int(match[2] or 1) not in range(1, 65536)
-    ):
+    if not match or not _is_host_name(host) or int(match[2] or 1) not in range(1, 65536):
         shown = without_password(url) if match else prefix + "..."  # a bad port may be half a password
         raise UsageError(
             f"{shown} has no valid host and port",
@@ -112,6 +108,15 @@ def parse(url: str) -> Address:
     if has_control_characters(f"{address.user}{address.password}{address.path}"):
         raise UsageError(f"{without_password(url)!r} holds a control character", "Retype the URL.")
     return address
+
+
+def _is_host_name(host: str) -> bool:
+    """Nothing in it may mean something to a shell, where a ProxyCommand puts it."""
+    try:
+        host.encode("idna")
+    except UnicodeError:
+        return False
+    return re.fullmatch(r"\w[\w.:%-]*|:[\w.:%]+", host) is not None
 
 
 def has_control_characters(text: str) -> bool:

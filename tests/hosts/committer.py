@@ -1,4 +1,4 @@
-"""`committer.py URL NAME COUNT`: once told to start, commit COUNT times, and print each acknowledged revision."""
+"""`committer.py URL NAME COUNT`: once stdin ends, commit COUNT times, and print each revision."""
 
 import sys
 

@@ -2,16 +2,22 @@
 
 import os
 import random
+import select
 import signal
 import socket
 import subprocess
 import sys
+import termios
 import time
+from contextlib import contextmanager
 
 import pytest
 
+from arxfmt.repository.draft import Description
+from arxfmt.worktree.publishing import publish_directory
+from support import repos
 from support.cli import arx
-from support.faults import Relay
+from support.faults import Recorder, Relay
 from support.hosted import assert_hints_are_right, stored_files
 from support.servers import PASSWORD, STATIC, WRITABLE, serve
 
@@ -53,6 +59,8 @@ def test_publish_get_commit_update_verify(kind, source, tmp_path, monkeypatch, h
         for origin in (f"{server.url}/www/code", f"{web.url}/www/code"):
             said.append(arx("verify", origin))
         assert_hints_are_right(server.directory / "www" / "code")
+        # GitHub Pages drops such names.
+        assert not list(server.directory.rglob("[_.]*"))
         kept = [data for place in (tmp_path, home, server.directory) for data in stored_files(place).values()]
         assert not any(PASSWORD.encode() in data for data in kept + [r.raw + r.err.encode() for r in said])
 
@@ -138,3 +146,79 @@ def test_ctrl_c_ends_a_command_that_waits_for_a_silent_host(kind, source, tmp_pa
 def heed_ctrl_c():
     """A shell starts background jobs with the signal ignored."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@pytest.mark.parametrize("kind", ["openssh", "vsftpd"])
+def test_a_large_upload_goes_on_when_the_command_is_run_again(kind, source, tmp_path):
+    large = random.Random(6).randbytes(20_000_000)
+    (source / "large").write_bytes(large)
+
+    class Stopper(Recorder):
+        """Notes each upload's steps, and stands for a kill once one is well under way."""
+
+        def __init__(self, stop_at):
+            super().__init__()
+            self.steps, self.stop_at = [], stop_at
+
+        @contextmanager
+        def progress(self, label, total, unit):
+            yield self.advance if label == "Uploading" else lambda amount: None
+
+        def advance(self, amount):
+            self.steps.append(amount)
+            if sum(self.steps) > self.stop_at:
+                raise KeyboardInterrupt
+
+    def publish(observer):
+        with repos.open_replica(server.url, observer) as replica:
+            publish_directory(replica, "", source, Description(repos.AUTHOR, repos.EPOCH, "Large"))
+
+    with serve(kind) as server, server.activate():
+        repos.make_repository(server.url)
+        with pytest.raises(KeyboardInterrupt):
+            publish(Stopper(15_000_000))
+        publish(again := Stopper(10**9))
+        assert again.steps[0] > 5_000_000, "the first step counts what the host had kept"
+        assert arx("cat", server.url, "large").raw == large
+        assert_hints_are_right(server.directory)
+
+
+def test_a_terminal_is_asked_about_the_host_key_and_the_password(source, home):
+    config = "PasswordAuthentication yes\nPubkeyAuthentication no"
+    with serve("openssh", config=config) as server:
+        with on_a_terminal("publish", source, server.url, "-m", "First") as (process, terminal):
+            for prompt, answer in ((b"[y/N] ", "y"), (b"Password for tester@127.0.0.1: ", PASSWORD)):
+                read_until(terminal, prompt)
+                os.write(terminal, f"{answer}\n".encode())
+            assert PASSWORD.encode() not in read_until(terminal, b"evision")
+            assert process.wait(60) == 0
+        with on_a_terminal("ls", server.url) as (process, terminal):
+            assert b"[y/N]" not in read_until(terminal, b"Password for")
+            os.write(terminal, b"\x03")
+            assert process.wait(60) == 130
+            assert termios.tcgetattr(terminal)[3] & termios.ECHO
+
+
+@contextmanager
+def on_a_terminal(*arguments):
+    ours, theirs = os.openpty()
+
+    def take_terminal():
+        heed_ctrl_c()
+        os.login_tty(theirs)
+
+    with subprocess.Popen([sys.executable, "-m", "arx_cli", *arguments], preexec_fn=take_terminal) as process:
+        try:
+            yield process, ours
+        finally:
+            process.kill()
+            os.close(ours)
+            os.close(theirs)
+
+
+def read_until(terminal, text):
+    shown = b""
+    while text not in shown:
+        assert select.select([terminal], [], [], 60)[0], shown
+        shown += os.read(terminal, 1000)
+    return shown

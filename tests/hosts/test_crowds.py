@@ -15,7 +15,7 @@ from arxfmt.format.log import Ref
 from arxfmt.repository.rebuild import Rebuilder
 from arxfmt.store import Store
 from support import repos
-from support.cli import arx
+from support.cli import arx, arx_process
 from support.hosted import assert_hints_are_right
 from support.servers import program, serve
 
@@ -106,3 +106,20 @@ def test_no_commit_is_lost_and_no_reader_is_misled(kind, tmp_path):
         assert repos.heads(web.url) == repos.heads(server.directory)
         assert_hints_are_right(server.directory)
         print(f"{kind}: {reader.result()} reads, {copies} copies, {len(repos.heads(web.url))} heads")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_first_publishers_who_race_leave_a_repository_that_works(kind, tmp_path):
+    def publish(number):
+        (tmp_path / str(number)).mkdir()
+        (tmp_path / str(number) / "file").write_text(str(number))
+        return arx_process(
+            "publish", tmp_path / str(number), f"{server.url}/code,main", "-m", "First", status=None
+        )
+
+    with serve(kind) as server, server.activate(), ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(publish, range(3)))
+        assert {result.status for result in results} in ({0}, {0, 1}), results
+        assert len(list(server.directory.glob("code/main./0/*/log"))) == [r.status for r in results].count(0)
+        arx("verify", f"{server.url}/code")
+        assert_hints_are_right(server.directory / "code")

@@ -2,9 +2,11 @@
 
 import io
 import random
+import threading
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -119,6 +121,25 @@ def test_rename_never_overwrites(storage):
     storage.rename("second/extra", "0/done/extra", is_directory=False)
     assert contents(storage, "second") == {"log": b"2"}
     assert sorted(storage.list_names("")) == ["0", "second"]
+
+
+def test_of_racing_renames_one_wins_whole(storage, server, request):
+    # rclone merges directories, so we look before renaming, and two who look at once both pass.
+    if not storage.can_rename or "rclone" in request.node.name:
+        return
+
+    def race(name):
+        with open_storage(url) as own:
+            fill(own, name, log=name.encode(), payload=name.encode())
+            start.wait()
+            with suppress(AlreadyExistsError):
+                own.rename(name, "done")
+                return name
+
+    url, start = server.url + storage.url[-38:], threading.Barrier(4, timeout=60)
+    with ThreadPoolExecutor(4) as pool:
+        [winner] = filter(None, pool.map(race, "abcd"))
+    assert contents(storage, "done") == dict.fromkeys(["log", "payload"], winner.encode())
 
 
 def test_rename_into_a_missing_directory_loses_nothing(storage):

@@ -101,6 +101,13 @@ def test_a_broken_configuration_is_explained(ssh, config):
         ssh_config.look_up("127.0.0.1", None, None)
 
 
+def test_match_blocks_of_newer_clients(ssh):
+    (ssh / "config").write_text(
+        "Match tagged work\n Port 1\nMatch host nas\n Port 2\nMatch final all\n User me"
+    )
+    assert ssh_config.look_up("nas", None, None)[:3] == ("nas", 2, "me")
+
+
 def test_proxy_jump(server, ssh, tmp_path):
     config = f"DisableForwarding no\nPermitOpen 127.0.0.1:{server.port}"
     with serve("openssh", home=tmp_path, config=config) as jump, Relay(jump.port) as relay:
@@ -144,6 +151,9 @@ def test_the_agent(server, ssh, monkeypatch):
             subprocess.run([program("ssh-add"), "-q", ssh / "id_ed25519"], check=True)
             for path in ssh.glob("id_*"):
                 path.unlink()
+            assert read(server.url) == b"arx"
+            monkeypatch.delenv("SSH_AUTH_SOCK")
+            (ssh / "config").write_text(f"IdentityAgent {address}")
             assert read(server.url) == b"arx"
         finally:
             agent.terminate()

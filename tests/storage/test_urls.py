@@ -45,6 +45,7 @@ def test_local_paths_become_absolute():
         ),
         *(
             "sftp://a;b/x",
+            "ftp://a..b/x",
             "ftp://me:secret@host/a%0D%0ADELE",
             "ftp://me:secret%0A@host/",
             "nonsense://me:secret@x",
