@@ -69,6 +69,7 @@ def guarded(work: Callable[[], int | None], terminal: Terminal, arguments: Seque
         terminal.fail(error.message, error.hint)
         return error.exit_status
     except KeyboardInterrupt:
+        terminal.abandon_question()
         terminal.fail("interrupted", "Run the command again to finish it.")
         return _INTERRUPTED
     except BrokenPipeError:

@@ -40,6 +40,7 @@ class Terminal(Observer):
         self.is_interactive = _is_terminal(sys.stdout)
         self._pager: Popen[bytes] | None = None
         self._lock = threading.RLock()
+        self._restore_echo: Callable[[], None] = lambda: None
         self._said: set[str] = set()
         self._secrets: list[str] = []
 
@@ -131,8 +132,15 @@ class Terminal(Observer):
         from getpass import getpass
 
         with self._lock, suppress(EOFError):
-            return getpass(escape(prompt)) if _can_ask() else None
+            if _can_ask():
+                self._restore_echo = _echo_restorer()
+                return getpass(escape(prompt))
         return None
+
+    def abandon_question(self) -> None:
+        """After Ctrl-C: a question on another thread still holds the lock, and may have the echo off."""
+        self._lock = threading.RLock()
+        self._restore_echo()
 
     def confirm(self, question: str) -> bool:
         with self._lock:
@@ -171,6 +179,15 @@ def _is_terminal(stream: TextIO | None) -> bool:
 
 def _can_ask() -> bool:
     return _is_terminal(sys.stdin) and _is_terminal(sys.stderr)
+
+
+def _echo_restorer() -> Callable[[], None]:
+    try:
+        import termios
+    except ImportError:  # Windows leaves the echo alone
+        return lambda: None
+    settings = termios.tcgetattr(sys.stdin)
+    return lambda: termios.tcsetattr(sys.stdin, termios.TCSANOW, settings)
 
 
 def _render(parts: Iterable[str | bytes | Styled], stream: TextIO | None) -> str:

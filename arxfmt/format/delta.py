@@ -15,7 +15,7 @@ _SHORTEST_GAP = 24
 # Past this, lists of lines would take far more memory than the file.
 _MOST_LINES = 400_000
 _STRIDE = 512
-# Longer stretches are first cut at a piece that both versions share, since searching is far quicker than diffing.
+# Longer stretches are first cut at a piece that both versions share, as searching beats diffing.
 _WORTH_CUTTING = 2048
 _PIECE = 96
 
