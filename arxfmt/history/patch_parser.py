@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..errors import UsageError
+from ..format.directory import FILE, LINK
 from ..usertext import decode_user_text
 from .lines import split_lines
 from .quoting import QUOTED, unquote_path
@@ -19,7 +20,9 @@ _HEADER = re.compile(
     rb"(old mode|new mode|deleted file mode|new file mode|rename from|rename to|copy from|copy to"
     rb"|similarity index|dissimilarity index|index) (.*)"
 )
-_KINDS = {mode: kind for kind, mode in MODES.items()} | {b"100664": "file"}
+_KINDS = {mode: kind for kind, mode in MODES.items()} | {b"100664": FILE}
+# How an `index` line names no file, and an empty one by SHA-1 and by SHA-256.
+_NO_CONTENT = {b"", b"0000000", b"e69de29", b"473a0f4"}
 
 
 class TextHunk(NamedTuple):
@@ -68,12 +71,7 @@ def _as_written(data: bytes, source: str) -> bytes:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]:
         return decode_user_text(data, source).encode()
     data = data.removeprefix(codecs.BOM_UTF8)
-    return (
-        data.replace(b"\r\n", b"\n")
-        if re.search(rb"^(diff --git|\+\+\+) .*\r$", data, re.M)
-        and (data.count(b"\n") == data.count(b"\r\n"))
-        else data
-    )
+    return data.replace(b"\r\n", b"\n") if data.count(b"\n") == data.count(b"\r\n") else data
 
 
 class _Parser:
@@ -96,6 +94,8 @@ class _Parser:
                 raise self._malformed("this hunk does not follow a header or another hunk")
             elif line.startswith((b"diff --cc ", b"diff --combined ")):
                 raise self._malformed("a combined diff of a merge cannot be applied")
+            elif line.startswith(b"Binary files ") and line.endswith(b" differ"):
+                raise self._malformed("it says that binary files differ, and does not hold their content")
             else:
                 starts_mail |= bool(_MAIL.match(line))
                 self._at += 1
@@ -194,6 +194,13 @@ class _Parser:
             old_start, old_count, new_start, new_count = (int(number or 1) for number in found.groups())
             lines = self._hunk_lines(old_count, new_count)
             patch.hunks.append(TextHunk(old_start - bool(old_count), new_start - bool(new_count), lines))
+        said_ids = {blob[:7] for blob in patch.blob_ids} - _NO_CONTENT
+        if (
+            said_ids
+            and len(set(patch.blob_ids)) > 1
+            and not (patch.hunks or patch.is_binary or patch.old_kind == LINK)
+        ):
+            raise self._malformed("the header above says that the content changes, and no hunk follows")
         following = self._peek()
         is_mail_signature = following.rstrip() == b"--"
         if (

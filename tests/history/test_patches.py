@@ -208,6 +208,8 @@ def test_nothing_is_added_through_a_symlink(empty):
         (b"--- a/f\n+++ b/f\n@@ -1,2 +1,2 @@\n-1\n+2\n", "line 5: the patch ends"),
         (b"--- a/f\n+++ b/f\n@@ -1 +1 @@\n-1\n+2\n+3\n", "line 6: the hunk above has more"),
         (b"--- a/f\n+++ b/f\n@@ -1 +1 @@\n-1\n+2\nwrapped\n@@ -9 +9 @@\n-1\n+2\n", "line 7: this hunk"),
+        (b"diff --git a/f b/f\nindex 1234567..89abcde 100644\n", "no hunk follows"),
+        (b"--- a/f\n+++ b/f\n@@ -1 +1 @@\n-1\n+2\nBinary files a/g and b/g differ\n", "line 6: it says"),
         (b"diff --git a/f b/f\nnew file mode 777\n", "not a file mode"),
     ],
 )
