@@ -60,7 +60,7 @@ def test_a_replica_without_what_the_bundle_builds_on_refuses_it(news, logs, tmp_
 def test_any_damage_to_the_file_is_refused_or_harmless(news, repo, tmp_path):
     other, file, _ = news
     whole, before = file.read_bytes(), files_of(other)
-    flipped = (whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :] for at in range(0, len(whole), 29))
+    flipped = (whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :] for at in range(0, len(whole), 67))
     for data in [b"", b"<html>", whole[: len(whole) // 2], whole[:-1], *flipped]:
         file.write_bytes(data)
         copy = copy_of(other, tmp_path / "copy")

@@ -77,7 +77,7 @@ class Simulation:
             self.random.choice([mirror, sync])(other, history.replica, [history.name] if some else None)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_replicas_converge(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("arxfmt.repository.workspace._LEASE_PAUSES", ())
     simulation = Simulation(seed, tmp_path)

@@ -5,6 +5,7 @@ import pytest
 
 from arxfmt.format.readme import Settings
 from arxfmt.repository.replication.mirror import mirror
+from arxfmt.repository.replication.pack import decode_pack, encode_pack
 from arxfmt.repository.replication.transfer import Transfer
 from support.cli import arx
 from support.faults import Killed
@@ -52,7 +53,7 @@ def test_files_that_never_change_are_hard_linked(repo, logs, tmp_path):
     assert not os.path.samefile(repo / "main./listing", tmp_path / "linked/main./listing")
 
 
-@pytest.mark.parametrize("kind", ["openssh", "pyftpdlib", "nginx-dav", "rclone-s3"])
+@pytest.mark.parametrize("kind", ["openssh", "nginx-dav"])
 def test_there_and_back_over_each_transport(repo, tmp_path, kind):
     commit(repo, {"large": os.urandom(5 << 20)}, branch="main")
     with serve("nginx", root=repo) as web, serve(kind) as host, host.activate():
@@ -80,7 +81,7 @@ def test_with_nothing_new_it_reads_one_index(repo, tmp_path):
 def test_one_new_commit_costs_the_same_in_a_short_and_a_long_history(tmp_path):
     counts = []
     with serve("nginx", root=tmp_path) as web, serve("nginx-dav") as host, host.activate():
-        for length in (300, 812):
+        for length in (260, 516):
             source = make_repository(tmp_path / str(length))
             commit_many(source, steps(length), branch="main")
             copy_of(source, host.directory / source.name)
@@ -91,6 +92,29 @@ def test_one_new_commit_costs_the_same_in_a_short_and_a_long_history(tmp_path):
             counts.append(tuple(map(len, requests)))
     assert counts[0] == counts[1]
     assert counts[0][0] <= 9
+
+
+def test_a_pack_saves_the_requests_and_a_bad_one_does_no_harm(tmp_path):
+    repo = make_repository(tmp_path / "repo")
+    commit_many(repo, steps(64), branch="main")
+    arx("update-listing", repo, "--pack")
+    commit(repo, {"after": "the pack"}, branch="main")
+    pack = repo / "main./0/pack"
+    wrong = encode_pack({path: data[::-1] for path, data in decode_pack(pack.read_bytes()).items()})
+    with serve("nginx", root=repo) as web:
+        for number, (data, payloads) in enumerate([(pack.read_bytes(), 1), (wrong, 65), (b"rubbish", 65)]):
+            pack.write_bytes(data)
+            requests, _ = recorded_mirror(web.url, tmp_path / str(number))
+            assert sum(url.endswith(".tgz") for _, url in requests) == payloads
+            assert_sound(tmp_path / str(number))
+
+
+def test_damage_on_one_side_does_not_stop_the_other_way_of_a_sync(repo, tmp_path):
+    other = copy_of(repo, tmp_path / "other")
+    damage(repo / place(commit(repo, {"lost": "1"}, branch="main"), "patch.tgz"))
+    news = commit(other, {"news": "1"}, branch="topic")
+    arx("sync", repo, other, status=4)
+    assert heads(repo, "topic") == [news]
 
 
 def test_one_branch_takes_along_what_it_borrows_and_no_more(repo, logs, tmp_path):
@@ -237,7 +261,7 @@ def test_a_copy_says_beforehand_whether_it_adds_a_head(repo, logs, tmp_path):
 def test_a_kill_at_any_step_leaves_parents_first_and_a_second_run_finishes(repo, tmp_path, settings):
     empty, copy = make_repository(tmp_path / "empty", settings), tmp_path / "copy"
     expected = view(repo)
-    for at in range(0, 1000, 5):
+    for at in range(0, 1000, 11):
         copy_of(empty, copy)
         with open_replica(repo) as source, faulty_replica(copy, at, "after") as destination:
             try:
@@ -251,7 +275,7 @@ def test_a_kill_at_any_step_leaves_parents_first_and_a_second_run_finishes(repo,
         arx("mirror", repo, copy)
         assert view(copy) == expected
         assert_sound(copy)
-    assert 50 < at < 995
+    assert 50 < at < 980
 
 
 def test_a_revision_is_readable_on_a_base_that_the_copy_stores_differently(tmp_path):

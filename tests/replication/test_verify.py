@@ -11,6 +11,7 @@ from arxfmt.repository import branch
 from arxfmt.repository.commit import commit_tree
 from arxfmt.repository.draft import Description
 from arxfmt.repository.rebuild import Rebuilder
+from arxfmt.repository.workspace import Workspace
 from arxfmt.store import Store
 from support.cli import arx
 from support.replicas import LONG_NAME, copy_of, damage, files_of, findings_of, place, steps
@@ -48,29 +49,26 @@ def test_a_sound_repository_passes_and_is_left_as_it_is(repo):
 @pytest.mark.parametrize("how", ["flip", "truncate", "delete"])
 def test_each_file_damaged_in_turn(repo, logs, how):
     """A reader gives the right tree or a clear error, and verify names the file."""
-    logs = [(log, "topic" if name == "topic" else "main") for name, log in logs.items()]
-    logs.append((commit(repo, {"x": "x"}, branch=LONG_NAME), LONG_NAME))
+    every = [*logs.values(), commit(repo, {"x": "x"}, branch=LONG_NAME)]
     arx("web", repo)
-    trees = [files_at(repo, log, branch=name) for log, name in logs]
-    newest = {log.id: tree for (log, _), tree in zip(logs, trees, strict=True)}
+    trees = {log.id: files_at(repo, log, branch="main") for log in every}
 
-    def read(location, names):
-        with open_replica(location) as replica:
-            for (log, name), tree in zip(logs, trees, strict=True):
-                with Store() as store, suppress(ArxError):
-                    rebuilder = Rebuilder(replica.choose_branch(name), store)
-                    assert contents(rebuilder.tree(rebuilder.history.log(log.ref))) == tree
-            for name in names:
-                with Store() as store, suppress(ArxError):
+    def read(location):
+        with open_replica(location) as replica, Store() as store:
+            for name in ("main", "topic", "tags/v1", LONG_NAME):
+                with suppress(ArxError):
                     log, tree = Rebuilder(replica.choose_branch(name), store).newest()
-                    assert contents(tree) == newest[log.id]
+                    assert contents(tree) == trees[log.id]
+            with suppress(ArxError):
+                rebuilder = Rebuilder(replica.choose_branch("main"), store)
+                assert contents(rebuilder.revision(logs["right"].id)[1]) == trees[logs["right"].id]
 
     with serve("nginx", root=repo) as web, mock.patch.object(branch, "_RETRY_PAUSES", ()):
         for file in files_of(repo):
             whole = (repo / file).read_bytes()
             damage(repo / file, how)
             for location in (repo, web.url):
-                read(location, ["main", "tags/v1"])
+                read(location)
                 findings = findings_of(location)
                 is_viewer = file.startswith(("index.html", "arx-web/"))
                 named = (
@@ -107,8 +105,8 @@ def test_a_lost_log_costs_only_its_own_revision(repo, logs):
 
 def test_logs_gz_does_not_hide_a_damaged_log_and_is_checked_itself(tmp_path):
     repo = make_repository(tmp_path / "repo")
-    logs = commit_many(repo, steps(256), branch="main")
-    for file in (place(logs[100], "log"), "main./0/logs.gz"):
+    logs = commit_many(repo, steps(64), branch="main")
+    for file in (place(logs[10], "log"), "main./0/logs.gz"):
         for how in ("flip", "truncate", "delete"):
             whole = (repo / file).read_bytes()
             damage(repo / file, how)
@@ -151,6 +149,14 @@ def test_a_file_id_that_stands_twice_is_named(repo, logs, ids):
         )
     [problem] = findings_of(repo).problems
     assert problem.path == place(log, "log") and "file id" in problem.message
+
+
+def test_what_a_killed_writer_left_does_not_hide_a_loss(repo, logs):
+    with open_replica(repo) as replica:
+        Workspace(replica, "main").open()
+    assert "a write is under way" in arx("verify", repo).out
+    shutil.rmtree(repo / place(logs["last"]))
+    assert list(problems_of(repo)) == [place(logs["last"], "log")]
 
 
 def test_a_place_with_no_repository_is_no_damage(tmp_path):

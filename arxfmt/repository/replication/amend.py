@@ -9,8 +9,8 @@ from ...format.marks import DESCRIBE, DROP, KEEP
 from ...format.records import to_bytes
 from ..history import History
 from ..writer import Writer, check_writable
-from .delivery import job_token
 from .holdings import Holdings
+from .jobs import job_token, was_begun
 
 _LAST_EDITION = 99_999
 
@@ -80,7 +80,7 @@ def disapprove(history: History, log: Log, author: str, reason: str = "") -> Non
 def approve(history: History, log: Log, author: str) -> None:
     """Undo `disapprove`."""
     replica, token = history.replica, job_token("approve", log.id)
-    is_resumed = any(entry.is_for(history.name, token) for entry in replica.pending())
+    is_resumed = was_begun(replica, history.name, token)
     if _standing(history, log.ref) != DROP and not is_resumed:
         raise ActionNeededError(
             f"revision {log.ref} of {history} is not disapproved", "There is nothing to undo."

@@ -12,6 +12,7 @@ from ..replica import Replica
 from .check_bucket import content_of, read_afresh
 from .findings import MISSING, Findings, Part
 from .holdings import is_index
+from .jobs import is_removing
 
 _MOST_BRANCHES = 100_000
 
@@ -120,8 +121,7 @@ def _check_names(branch: Branch, findings: Findings) -> None:
 
 
 def _check_for_losses(branch: Branch, hint: BranchListing, findings: Findings) -> None:
-    """Deleting goes through pending/, so with no entry there, what the listing names was lost."""
-    if not branch.replica.storage.can_list or branch.replica.pending():
+    if not branch.replica.storage.can_list or is_removing(branch.replica):
         return
     for start in sorted(hint.buckets.keys() - set(branch.bucket_starts)):
         findings.add(Part.HISTORY, branch.bucket(start).path, MISSING, branch)

@@ -10,7 +10,9 @@ from ...format.marks import KEEP, MarkName, decode_mark, parse_mark_name, unseal
 from ..bucket import Bucket, Place
 from ..replica import Replica
 from .findings import MISSING, Findings, Part, Problem
+from .jobs import is_removing
 from .loading import is_side_of
+from .pack import PACK, PACK_BYTES, decode_pack
 
 Reading = bytes | DamagedError | None
 
@@ -61,6 +63,7 @@ class BucketCheck:
         self._findings, self._signed = findings, signed
         self._replica = replica = bucket.branch.replica
         self._is_busy = any(entry.concerns(bucket.branch.name) for entry in replica.pending())
+        self._is_removing = is_removing(replica)
         self._hint = BucketListing({}, frozenset())
         self._files: dict[str, bytes] = {}
         self._summaries: dict[str, Summary] = {}
@@ -76,7 +79,7 @@ class BucketCheck:
         readings = self._read([names.join(name, names.LOG) for name in directories], limits.LOG_BYTES)
         by_short: dict[str, dict[str, Reading]] = {}
         for name, reading in zip(directories, readings, strict=True):
-            if name in entries or not self._is_busy:
+            if name in entries or not self._is_removing:
                 by_short.setdefault(name[: names.SHORT_ID], {})[name] = reading
         for short, found in by_short.items():
             self._findings.parents.setdefault(short, set()).update(name[names.SHORT_ID :] for name in found)
@@ -85,11 +88,12 @@ class BucketCheck:
             self._check_signatures()
         marks = sorted(filter(None, map(parse_mark_name, entries | self._hint.marks)))
         for mark, reading in zip(marks, self._read(list(map(str, marks)), limits.MARK_BYTES), strict=True):
-            if reading is not None or not self._is_busy:
+            if reading is not None or not self._is_removing:
                 self._check_mark(mark, reading)
         if has_hints:
             self._compare_listing()
         self._check_logs_file()
+        self._check_pack()
         return True
 
     def _read(self, files: list[str], limit: int) -> list[Reading]:
@@ -125,6 +129,7 @@ class BucketCheck:
             return False
         try:
             self._hint = BucketListing.decode(content_of(reading))
+            self._files[names.LISTING] = content_of(reading)
         except DamagedError as error:
             self._add(Part.HINT, "", names.LISTING, error)
             return False
@@ -166,7 +171,7 @@ class BucketCheck:
     def _note_broken(self, short: str, sides: list[SideLog], errors: dict[str, DamagedError]) -> None:
         hinted = {name: one for name, one in self._hint.directories.items() if name.startswith(short)}
         in_place = self._replica.settings.write_once or not self._replica.storage.can_rename
-        is_unfinished = self._is_busy or (in_place and not hinted)
+        is_unfinished = self._is_removing or ((self._is_busy or in_place) and not hinted)
         if is_unfinished and not sides and all(error.message == MISSING for error in errors.values()):
             for name in errors:
                 path = names.join(self.bucket.path, name, names.LOG)
@@ -251,3 +256,12 @@ class BucketCheck:
             return
         if any(self._files.get(file, data) != data for file, data in held.items()):
             self._add_unless_busy(Part.HINT, "", names.BUCKET_LOGS, "it is out of date")
+
+    def _check_pack(self) -> None:
+        """It is optional, and its users check what they take from it, so it need not be current."""
+        [reading] = self._read([PACK], PACK_BYTES) if self.bucket.has_all_logs_file() else [None]
+        try:
+            if reading is not None:
+                decode_pack(content_of(reading))
+        except DamagedError as error:
+            self._add(Part.HINT, "", PACK, error)

@@ -156,17 +156,24 @@ class Comparison:
 
     def _leave_unvouched(self, history: History, branch: str) -> None:
         """A signed log may come from another branch, so only what the members' pointers lead to is taken."""
-        vouched = [head.ref for head in history.heads()]
-        if {head.log.ref for head in history.survey()} <= set(vouched):
+        stack = [head.ref.short for head in history.heads()]
+        left = {
+            short: parcel
+            for (name, short), parcel in self.cargo.parcels.items()
+            if name == branch and not parcel.sides_only
+        }
+        if not left:
             return
-        self.is_exact = False
-        left = {short: parcel for (name, short), parcel in self.cargo.parcels.items() if name == branch}
-        stack = [*vouched, *(mark.ref for mark in self.cargo.marks.values() if mark.branch == branch)]
+        stack += [mark.ref.short for mark in self.cargo.marks.values() if mark.branch == branch]
+        for bucket in self._destination.branch(branch).buckets(min(one.ref.number for one in left.values())):
+            stack += bucket.standing
+            stack += [name[names.SHORT_ID :] for held in bucket.directories.values() for name in held]
         while stack:
-            if parcel := left.pop(stack.pop().short, None):
-                stack += parcel.parents
+            if parcel := left.pop(stack.pop(), None):
+                stack += [parent.short for parent in parcel.parents]
         for parcel in left.values():
             self.cargo.remove(parcel)
+            self.is_exact = False
 
 
 def _says_more(ours: Summary, theirs: Summary) -> bool:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from ...format import names
 from ...format.log import Ref
 from ...format.marks import DROP
-from ...format.records import sha256, to_bytes
 from ...store import Store
 from ..replica import Replica
 from ..upload import RevisionDirectory
@@ -25,11 +24,6 @@ class Copied(NamedTuple):
 
     def __bool__(self) -> bool:
         return bool(self.branches)
-
-
-def job_token(*words: str) -> str:
-    """Stands for a revision id in pending/, so that a second try at a job clears the first away."""
-    return sha256(to_bytes("\0".join(words)))
 
 
 class Delivery:

@@ -2,6 +2,7 @@
 
 import re
 
+from ...errors import LimitError
 from ...format import limits, names
 from ...format.listing import encode_index
 from ...format.log import Ref
@@ -78,7 +79,10 @@ def trusted_index(replica: Replica) -> bytes | None:
     replica.fetcher.expect_file(names.INDEX, limits.README_BYTES, fresh=True)
     if replica.pending():
         return None
-    index = replica.optional_file(names.INDEX, limits.README_BYTES, fresh=True)
+    try:
+        index = replica.optional_file(names.INDEX, limits.README_BYTES, fresh=True)
+    except LimitError:
+        return None
     if index is None or not is_index(index):
         return None
     if replica.storage.local_root is None:

@@ -12,8 +12,9 @@ from ..bucket import Bucket
 from ..history import History
 from ..replica import Replica
 from .cargo import Cargo, Damage, MarkFile, Parcel
-from .delivery import Delivery, job_token
+from .delivery import Delivery
 from .holdings import Holdings
+from .jobs import job_token
 
 
 def borrowers(

@@ -1,7 +1,7 @@
 """Fetching the files of parcels, checked, well ahead of whoever writes them."""
 
 import os
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,15 +12,18 @@ from ...format import limits, names
 from ...format.chain import Payload
 from ...format.log import Log, SideLog, in_main_order
 from ...store import Store
-from ..bucket import Place
+from ..bucket import Bucket, Place
 from ..fetcher import Job
 from ..payloads import IN_MEMORY_BYTES, Content, fetch_payload, unpack_payload
 from ..rebuild import Rebuilder
 from ..upload import RevisionDirectory
 from .cargo import Damage, Parcel, signature_of
+from .pack import packed, read_pack
 
 _BYTES_AHEAD = 32 * limits.MIB
 _PARCELS_AHEAD = 512
+_PACKS_AHEAD = 3
+_FEWEST_FOR_PACK = 33
 
 
 class _Order(NamedTuple):
@@ -32,6 +35,33 @@ class _Order(NamedTuple):
     download: Job[Content] | None = None
 
 
+class _Packs:
+    """Fetches the packs of remote buckets that are wanted nearly whole, a few ahead of their turn."""
+
+    def __init__(self, parcels: Sequence[Parcel]) -> None:
+        wanted = Counter(parcel.place.bucket for parcel in parcels)
+        self._waiting = deque(
+            bucket
+            for bucket, count in wanted.items()
+            if bucket.branch.replica.storage.local_root is None
+            and count >= max(_FEWEST_FOR_PACK, len(bucket.directories) // 2)
+            and bucket.has_all_logs_file()
+        )
+        self._worthwhile = set(self._waiting)
+        self._jobs: dict[Bucket, Job[dict[str, bytes]]] = {}
+
+    def of(self, bucket: Bucket) -> dict[str, bytes]:
+        if bucket not in self._worthwhile:
+            return {}
+        while self._waiting and bucket not in list(self._jobs)[:-_PACKS_AHEAD]:
+            following = self._waiting.popleft()
+            self._jobs[following] = following.branch.replica.fetcher.start(partial(read_pack, following))
+            if len(self._jobs) > 2 * _PACKS_AHEAD and (oldest := next(iter(self._jobs))) is not bucket:
+                del self._jobs[oldest]
+                self._worthwhile.remove(oldest)
+        return self._jobs[bucket].result()
+
+
 class Loader:
     """With `links`, files on a disk come as paths to be hard-linked. `rebuild` also applies each payload."""
 
@@ -40,8 +70,10 @@ class Loader:
         self._damage = damage
         self._links = links
         self._rebuild = rebuild
+        self._packs = _Packs([])
 
     def load(self, parcels: Sequence[Parcel]) -> Iterator[tuple[Parcel, list[RevisionDirectory]]]:
+        self._packs = _Packs(parcels)
         waiting = deque(parcels)
         window: deque[tuple[Parcel, list[_Order]]] = deque()
         ahead = 0
@@ -86,6 +118,8 @@ class Loader:
     def _start(self, place: Place, files: dict[str, bytes], payload: Payload | None) -> _Order:
         if payload is None:
             return _Order(place, files)
+        if data := packed(self._packs.of(place.bucket), payload):
+            return _Order(place, files, payload, Job(lambda: data))
         replica = place.bucket.branch.replica
         work = partial(self._fetch, place, payload)
         # Large files go one at a time: each fills the link, and two may share a place in the spool.

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from ...errors import NotFoundError, UsageError
+from ...errors import DamagedError, NotFoundError, UnsupportedFormatError, UntrustedError, UsageError
 from ...format import limits, names
 from ...format.listing import encode_index
 from ...format.readme import Settings
@@ -80,11 +80,23 @@ def sync(
     if tops and (unknown := [top for top in tops if not _has_any(first, top) and not _has_any(second, top)]):
         _require_branch(first, unknown[0])
 
+    damage: list[DamagedError] = []
+
     def one_way(source: Replica, destination: Replica) -> Copied:
         present = None if tops is None else [top for top in tops if _has_any(source, top)]
-        return Copied() if present == [] else mirror(source, destination, present, options=options)
+        try:
+            return Copied() if present == [] else mirror(source, destination, present, options=options)
+        except (UntrustedError, UnsupportedFormatError):
+            raise
+        except DamagedError as error:
+            # Damage on one side must not keep the other's news from it.
+            damage.append(error)
+            destination.refresh()
+            return Copied()
 
     there, back = one_way(first, second), one_way(second, first)
+    if damage:
+        raise damage[0]
     if back.marks:
         # The first has only now got the second's own logs as marks, which the second lacks in that form.
         again = one_way(first, second)

@@ -10,7 +10,8 @@ from ..history import History
 from ..replica import Replica
 from ..writer import Writer
 from .cargo import Cargo, Damage, MarkFile, Parcel
-from .delivery import Delivery, job_token
+from .delivery import Delivery
+from .jobs import removal_token, was_begun
 from .removal import check_changeable, has_content, rearranging, remove_branch
 
 
@@ -19,17 +20,17 @@ def move_branch(replica: Replica, old: str, new: str) -> None:
     check_changeable(replica, "moved")
     if old == new or (old and new.startswith(old + "/")):
         raise UsageError(f"the branch {old!r} cannot move onto itself, or below itself", "Give another name.")
-    token = job_token("move", new)
+    token = removal_token("move", new)
     sources = replica.all_branches(old) if old else [replica.branch("")]
     moves = {one.name: names.join(new, one.name[len(old) :].removeprefix("/")) for one in sources}
     if any(name == old or name.startswith(old + "/") for name in moves.values() if old):
         raise UsageError(f"a sub-branch of {old!r} would take its place", "Move it by way of a third name.")
-    if not any(entry.is_for(old, token) for entry in replica.pending()):
+    if not was_begun(replica, old, token):
         if not any(map(has_content, sources)):
             raise NotFoundError(f"{replica.url} has no branch {old!r}", "'arx browse' lists the branches.")
         for name in moves.values():
             _check_is_free(replica.branch(name))
-    with trust.moving_branch(replica, old, new), rearranging(replica, old, token) as workspace:
+    with trust.moving_branch(replica, old, new) as finish, rearranging(replica, old, token) as workspace:
         source, target = replica.branch(old), replica.branch(new)
         if _can_rename(source, target) and not workspace.in_place:
             Writer(replica, new).make_branch_directory(replica.branch(new.rpartition("/")[0]))
@@ -39,6 +40,7 @@ def move_branch(replica: Replica, old: str, new: str) -> None:
         for name in reversed(moves):
             replica.refresh(keep_logs=True)
             remove_branch(replica.branch(name), workspace)
+        finish()
 
 
 def _check_is_free(target: Branch) -> None:

@@ -18,9 +18,10 @@ from ..upkeep import update_listings
 from ..workspace import Workspace
 from ..writer import Writer, check_writable
 from . import lending
-from .delivery import job_token
+from .jobs import removal_token, was_begun
+from .pack import PACK, pack_path
 
-_BUCKET_HINTS = (names.BUCKET_LOGS, names.LISTING)
+_BUCKET_HINTS = (names.BUCKET_LOGS, PACK, names.LISTING)
 
 
 def check_changeable(replica: Replica, what: str) -> None:
@@ -47,7 +48,7 @@ def delete_revisions(
     _check_deletable(history, logs, hand_over)
     if hand_over:
         lending.hand_over(replica, branch, [log.ref for log in logs])
-    with Writer(replica, branch, revision_id=job_token("delete"), as_member=not hand_over) as writer:
+    with Writer(replica, branch, revision_id=removal_token("delete"), as_member=not hand_over) as writer:
         writer.thorough = True
         if heir := _heir(replica.history(branch), logs):
             writer.mark(heir, KEEP, author or logs[-1].author)
@@ -64,8 +65,8 @@ def delete_revisions(
 
 def finish_deletion(replica: Replica, branch: str) -> bool:
     """Mend the hints after a deletion of revisions that was cut short. Return whether there was one."""
-    token = job_token("delete")
-    if not any(entry.is_for(branch, token) for entry in replica.pending()):
+    token = removal_token("delete")
+    if not was_begun(replica, branch, token):
         return False
     with Writer(replica, branch, revision_id=token, as_member=False):
         return True
@@ -74,18 +75,19 @@ def finish_deletion(replica: Replica, branch: str) -> bool:
 def delete_branch(replica: Replica, name: str) -> dict[str, int]:
     """Its sub-branches stay. Return how many revisions were first copied into each branch that borrows."""
     check_changeable(replica, "deleted")
-    token = job_token("delete branch")
+    token = removal_token("delete branch")
     branch = replica.branch(name)
-    if not has_content(branch) and not any(entry.is_for(name, token) for entry in replica.pending()):
+    if not has_content(branch) and not was_begun(replica, name, token):
         below = ", ".join(names.join(name, segment) for segment in list(branch.children)[:5])
         raise NotFoundError(
             f"{replica.url} has no branch {name!r}" if name else f"{replica.url} has no default branch",
             f"Delete its sub-branches one by one: {below}" if below else "'arx browse' lists the branches.",
         )
-    with trust.deleting_branches(replica, [name]):
+    with trust.deleting_branches(replica, [name]) as finish:
         handed = lending.hand_over(replica, name)
         with rearranging(replica, name, token) as workspace:
             remove_branch(replica.branch(name), workspace)
+            finish()
     return handed
 
 
@@ -201,7 +203,8 @@ def _remove_revision(writer: Writer, log: Log) -> None:
     for name in bucket.marks:
         if name.short_id == log.ref.short:
             replica.storage.remove_file(names.join(bucket.path, str(name)))
-    replica.storage.remove_file(bucket.logs_path)
+    for derived in (bucket.logs_path, pack_path(bucket)):
+        replica.storage.remove_file(derived)
     for directory in sorted(
         bucket.directories.get(log.ref.short, ()), key=lambda name: name == log.directory
     ):

@@ -13,15 +13,15 @@ from ...store import Store
 from .. import trust
 from ..bucket import Bucket, Place
 from ..hints import mend_hints
-from ..pending import discard
 from ..replica import Replica
 from ..workspace import Workspace
 from ..writer import check_writable
 from .bundle_storage import undotted
 from .check_branch import readable_branches
 from .check_bucket import content_of, decode_at, read_afresh
-from .delivery import job_token
 from .findings import Findings, Part, Problem
+from .jobs import job_token
+from .pack import pack_path
 from .quarantine import Quarantine
 from .removal import check_changeable
 from .salvage import Salvage, Salvaged
@@ -53,10 +53,8 @@ def repair(replica: Replica, other: Replica | None = None, *, give_up: bool = Fa
         if other:
             _require_readable(other)
         workspace = Workspace(replica, "", token := job_token("repair"))
-        for entry in replica.pending():
-            if entry.is_for("", token):
-                discard(replica.storage, entry.name)
         workspace.open()
+        workspace.take_over(token)
         mender = _Mender(replica, other, workspace, store)
         seen = {problem.path: problem for problem in findings.problems}
         for _ in range(_MOST_ROUNDS):
@@ -107,9 +105,7 @@ class _Mender:
         mended += [
             self._mend_mark(one.bucket, one.name, salvage) for one in findings.of(Part.MARK) if one.bucket
         ]
-        mended += [
-            self._refill(one.bucket, salvage, findings) for one in findings.of(Part.HINT) if one.bucket
-        ]
+        mended += [self._refill(bucket, salvage, findings) for bucket in _unlisted_buckets(findings)]
         return any(mended) or findings.has(names.README) or self._copy_lost(findings)
 
     def mend_hints(self, findings: Findings) -> None:
@@ -128,8 +124,8 @@ class _Mender:
             for bucket in reversed(branch.buckets()):
                 for name in sorted(name for name in bucket.entries if name[: names.SHORT_ID] in abandoned):
                     self.quarantine.set_aside(names.join(bucket.path, name))
-                    self.quarantine.set_aside(bucket.logs_path)
-                    self.quarantine.set_aside(bucket.listing_path)
+                    for hint in (bucket.logs_path, pack_path(bucket), bucket.listing_path):
+                        self.quarantine.set_aside(hint)
         for problem in findings.of(Part.MARK):
             self.quarantine.set_aside(problem.path)
 

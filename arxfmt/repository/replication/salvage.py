@@ -22,6 +22,7 @@ from .check_bucket import content_of, decode_at, read_afresh
 from .check_tree import TreeCheck, check_unpacked_size
 from .findings import Findings
 from .loading import is_side_of
+from .pack import packed, read_pack
 from .restorage import store_anew
 
 
@@ -143,6 +144,8 @@ class Salvage:
             if place.directory == payload.directory:
                 with suppress(DamagedError):
                     yield fetch_payload(place.bucket.branch, payload, self._store)
+                if spare := packed(read_pack(place.bucket), payload):
+                    yield spare
 
     def _check(self, bucket: Bucket, log: Log, content: Content) -> None:
         base = log.chain[-2] if len(log.chain) > 1 else None

@@ -1,6 +1,7 @@
 """One copy between two replicas: planned and checked first, and written only when asked."""
 
 from collections.abc import Mapping
+from functools import partial
 
 from ...format import names
 from ...format.heads import find_heads
@@ -10,8 +11,9 @@ from .. import trust
 from ..replica import Replica
 from ..writer import Writer, check_writable
 from .comparison import Comparison
-from .delivery import Copied, Delivery, job_token
+from .delivery import Copied, Delivery
 from .holdings import has_stale_hints
+from .jobs import job_token, was_begun
 from .memo import Memo
 
 __all__ = ["Copied", "Transfer"]
@@ -50,6 +52,10 @@ class Transfer:
         )
         self.is_exact = comparison.is_exact
         self._cargo, self._damage = comparison.cargo, comparison.damage
+        for new_name, name in self._origins.items():
+            histories = source.history(name), destination.history(new_name)
+            is_whole = new_name not in self._damage.branches
+            trust.check_copy(*histories, partial(self.heads_after, new_name), is_whole=is_whole)
 
     @property
     def revisions(self) -> list[Ref]:
@@ -97,7 +103,7 @@ class Transfer:
         return delivery.run(unfinished)
 
     def _needs_writer(self, branch: str) -> bool:
-        if any(entry.is_for(branch, self._token) for entry in self._destination.pending()):
+        if was_begun(self._destination, branch, self._token):
             return True
         history = self._destination.history(branch)
         if self._destination.storage.can_list and has_stale_hints(history.branch):

@@ -15,6 +15,8 @@ from .check_bucket import BucketCheck, content_of, read_afresh
 from .check_payloads import PayloadCheck
 from .findings import MISSING, Findings, Part
 
+_GIT_SUMMARY = "arx-git-refs"
+
 
 def verify(replica: Replica, store: Store | None = None) -> Findings:
     """It reads no cache and no derived file in place of the real one, and changes nothing."""
@@ -35,6 +37,7 @@ def verify(replica: Replica, store: Store | None = None) -> Findings:
     )
     if signed and not findings.problems:
         _check_heads(branches, findings)
+    _check_git_summary(replica, findings)
     _check_viewer(replica, findings)
     return findings
 
@@ -124,6 +127,16 @@ def _check_heads(branches: list[Branch], findings: Findings) -> None:
             branch.replica.history(branch.name).heads()
         except DamagedError as error:
             findings.add(Part.HISTORY, branch.directory or ".", error, branch)
+
+
+def _check_git_summary(replica: Replica, findings: Findings) -> None:
+    """The git helper's own hint. It may be missing or old: each line names the listing that it is for."""
+    reading = read_afresh(replica, _GIT_SUMMARY, limits.LISTING_BYTES)
+    try:
+        if reading is not None:
+            decode_record(content_of(reading), "git refs")
+    except DamagedError as error:
+        findings.add(Part.HINT, _GIT_SUMMARY, error)
 
 
 def _check_viewer(replica: Replica, findings: Findings) -> None:
