@@ -54,7 +54,7 @@ def packed(pack: Mapping[str, bytes], payload: Payload) -> bytes | None:
 
 
 def write_packs(replica: Replica) -> int:
-    """Give each bucket that has logs.gz a pack, or renew the one that it has. Return how many were written."""
+    """Make or renew the pack of each bucket that has logs.gz. Return how many were written."""
     check_writable(replica)
     replica.require()
     buckets = [

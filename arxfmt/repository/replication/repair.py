@@ -13,6 +13,7 @@ from ...store import Store
 from .. import trust
 from ..bucket import Bucket, Place
 from ..hints import mend_hints
+from ..pending import discard
 from ..replica import Replica
 from ..workspace import Workspace
 from ..writer import check_writable
@@ -54,7 +55,9 @@ def repair(replica: Replica, other: Replica | None = None, *, give_up: bool = Fa
             _require_readable(other)
         workspace = Workspace(replica, "", token := job_token("repair"))
         workspace.open()
-        workspace.take_over(token)
+        for entry in replica.pending():
+            if entry.is_for("", token):
+                discard(replica.storage, entry.name)
         mender = _Mender(replica, other, workspace, store)
         seen = {problem.path: problem for problem in findings.problems}
         for _ in range(_MOST_ROUNDS):

@@ -16,6 +16,7 @@ from .check_payloads import PayloadCheck
 from .findings import MISSING, Findings, Part
 
 _GIT_SUMMARY = "arx-git-refs"
+_OTHER_PAGE = "arx-web.html"
 
 
 def verify(replica: Replica, store: Store | None = None) -> Findings:
@@ -91,15 +92,13 @@ def _check_readme(replica: Replica, findings: Findings) -> None:
 def _likely_settings(root: Branch, readme: bytes) -> Settings:
     if not root.replica.storage.can_list:
         return Settings()
-    present = {item.name for item in root.items}
     directories = [
         item.name for item in root.items if item.is_directory and names.is_branch_directory(item.name)
     ]
     no_dots = b"no-dots" in readme or (
         bool(directories) and not any(name.endswith(".") for name in directories)
     )
-    write_once = b"write-once" in readme or present.isdisjoint({names.INDEX, names.LISTING, names.PENDING})
-    return Settings(not no_dots, write_once)
+    return Settings(not no_dots, b"write-once" in readme)
 
 
 def _check_keys(replica: Replica, findings: Findings) -> bool | None:
@@ -141,9 +140,11 @@ def _check_git_summary(replica: Replica, findings: Findings) -> None:
 
 def _check_viewer(replica: Replica, findings: Findings) -> None:
     """People may do without it, or have the one of another version, so this is never damage."""
-    from ...web import viewer_files
+    from ...web import PAGE, viewer_files
 
-    files = viewer_files()
+    files = dict(viewer_files())
+    if read_afresh(replica, _OTHER_PAGE, limits.LISTING_BYTES) is not None:
+        files[_OTHER_PAGE] = files.pop(PAGE)
     readings = {path: read_afresh(replica, path, limits.LISTING_BYTES) for path in files}
     for path, reading in readings.items():
         if reading != files[path] and any(found is not None for found in readings.values()):
