@@ -13,6 +13,7 @@ import pytest
 import arxfmt
 from arxfmt import Entry, Repository
 from support.cli import arx
+from support.keys import people  # noqa: F401
 from support.repos import AUTHOR, Recorder
 from support.servers import PASSWORD, serve
 
@@ -190,3 +191,21 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(example, names)
     assert names["table"]["price"].tolist() == [3]
+
+
+def test_a_signed_repository(people, tmp_path):  # noqa: F811
+    owner = people.new("Owner").use()
+    with Repository.create(tmp_path / "repo", keys=[owner.fingerprint], web=False) as signed:
+        first = signed.commit({"a": b"1"}, message="First")
+        signed.tag("v1")
+        signed.tag("v1", revision=signed.commit({"a": b"2"}, message="Second"), force=True)
+        arx("tag", "all", signed.url, "old=.@0")
+    assert owner.fingerprint in first.signer
+    people.reader().use()
+    with Repository(tmp_path / "repo") as read:
+        read.export(tmp_path / "out", branch="all")
+        assert (read.read("a", branch="v1"), (tmp_path / "out/old/a").read_bytes()) == (b"2", b"1")
+        assert read.verify() == []
+        next((tmp_path / "repo/0").glob(f"{first.id[:15]}*/log.sig")).unlink()
+        with pytest.raises(arxfmt.UntrustedError):
+            read.resolve(0)
