@@ -1,5 +1,6 @@
 """Lets `python tests/bench` run the benchmark."""
 
+import signal
 import sys
 from pathlib import Path
 
@@ -8,4 +9,5 @@ if __name__ == "__main__":
 
     from bench.main import main
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
     sys.exit(main())

@@ -48,7 +48,7 @@ def draw_chart(rows):
 
 
 def _bar(tool, seconds, width, y):
-    kind = "arx" if tool == "arx" else "peer"
+    kind = "arx" if tool.startswith("arx") else "peer"
     return (
         f'<text x="{_LEFT - 8}" y="{y}" text-anchor="end">{escape(tool)}</text>'
         f'<rect class="{kind}" x="{_LEFT}" y="{y - 11}" width="{max(width, 1):.1f}" height="13"/>'

@@ -3,10 +3,14 @@
 import os
 import shutil
 import sys
+import tempfile
 import time
 from functools import cached_property
+from pathlib import Path
 
 from .synthetic import Project, write_history
+
+_MEMORY = Path("/dev/shm")
 
 
 class Fixtures:
@@ -46,6 +50,13 @@ class Fixtures:
             f"arx-{self._head}", lambda path: self._run("arx", "fast-import", path, stdin=self.stream())
         )
 
+    def arx_with_packs(self):
+        def build(path):
+            self._run("cp", "-a", f"{self.arx()}/.", path)
+            self._run("arx", "update-listing", "--pack", path)
+
+        return self._cached(f"arx-packed-{self._head}", build)
+
     def hg(self):
         def build(path):
             options = ("--config", "extensions.convert=", "--config", "convert.git.skipsubmodules=true")
@@ -65,12 +76,13 @@ class Fixtures:
 
     def synthetic_arx(self, revisions, branches):
         def build(path):
-            with open(stream := path.with_suffix(".stream"), "wb") as file:
-                write_history(file, revisions, branches=branches)
-            try:
-                self._run("arx", "fast-import", path, stdin=stream)
-            finally:
-                stream.unlink()
+            # In memory, where there is room, the import's many fsyncs cost nothing.
+            roomy = _MEMORY.is_dir() and shutil.disk_usage(_MEMORY).free > 30_000 * revisions
+            with tempfile.TemporaryDirectory(prefix="arx-bench-", dir=_MEMORY if roomy else None) as work:
+                with open(stream := Path(work, "stream"), "wb") as file:
+                    write_history(file, revisions, branches=branches)
+                self._run("arx", "fast-import", made := Path(work, "made"), stdin=stream)
+                self._run("cp", "-a", f"{made}/.", path)
 
         return self._cached(f"arx-{revisions}-revisions-{branches}-branches", build)
 

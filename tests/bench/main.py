@@ -84,14 +84,7 @@ def main(arguments=None):
 
 def _prepare(fixtures, options):
     try:
-        for make in (
-            fixtures.git,
-            fixtures.stream,
-            fixtures.tarball,
-            fixtures.arx,
-            fixtures.brz,
-            fixtures.hg,
-        ):
+        for make in (fixtures.tarball, fixtures.arx_with_packs, fixtures.brz, fixtures.hg):
             make()
         for count in (options.files, options.files // 10):
             fixtures.files(count)

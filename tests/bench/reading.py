@@ -95,19 +95,20 @@ def log(bench):
 
 
 def mirror(bench):
-    """The whole history from nginx."""
-    source = bench.fixtures.arx()
-    host, payloads = bench.static_host(source), _payloads(source)
+    """The whole history from nginx: as committed, and with the packs of 'arx update-listing --pack'."""
+    payloads = _payloads(bench.fixtures.arx())
 
-    def trial():
+    def trial(host):
         sample = bench.measure("arx", "mirror", host.url, copy := bench.new_path(), link=host.link)
         require(_payloads(copy) == payloads, "the mirror's payloads are not the source's")
         bench.check_repository(copy, bench.head_files)
         return sample
 
-    trials = {"arx": trial, "git": _git_clone(bench)}
-    ours, git = bench.compare("copy the whole history", trials, once={"arx"})
-    bench.ratio(ours, git, 3)
+    sources = {"arx": bench.fixtures.arx(), "arx, packs": bench.fixtures.arx_with_packs()}
+    trials = {tool: partial(trial, bench.static_host(source)) for tool, source in sources.items()}
+    *ours, git = bench.compare("copy the whole history", trials | {"git": _git_clone(bench)}, once=sources)
+    for one, label in zip(ours, ("as committed", "with packs"), strict=True):
+        bench.target(f"{one.job}, {label}: time ÷ git", one.seconds / git.seconds, 3)
 
 
 def fast_import(bench):
@@ -137,6 +138,7 @@ def disk(bench):
     fixtures = bench.fixtures
     stores = {
         "arx": fixtures.arx(),
+        "arx, packs": fixtures.arx_with_packs(),
         "git": fixtures.git(),
         "hg": fixtures.hg() / ".hg",
         "brz": fixtures.brz(),
