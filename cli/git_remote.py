@@ -1,5 +1,6 @@
 """git-remote-arx: git runs it for arx::URL, and speaks to it as gitremote-helpers describes."""
 
+import gc
 import os
 import re
 import sys
@@ -30,6 +31,8 @@ _SWITCHES = ("dry-run", "followtags", "deepen-relative", "cloning", "update-shal
 
 
 def main() -> None:
+    # A long history keeps millions of tuples alive, and the usual collections would scan them over and over.
+    gc.set_threshold(100_000, 20, 20)
     terminal = GitTerminal()
     # An ordinary exit would wait for requests that nobody needs any more.
     os._exit(guarded(lambda: _serve(sys.argv[1:], terminal), terminal, sys.argv[1:]))
