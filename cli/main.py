@@ -1,7 +1,13 @@
 """The entry point: from arguments to a command, and from any failure to a message and an exit status."""
 
+import gc
 import os
 import sys
+
+
+def collect_garbage_rarely() -> None:
+    """Trees and logs are many small tuples with no cycles, which the default walks over and over."""
+    gc.set_threshold(100_000, 20, 20)
 
 
 def main() -> None:
@@ -10,6 +16,7 @@ def main() -> None:
 
         print(f"arx {__version__}")
         return
+    collect_garbage_rarely()
     from .dispatch import run
 
     status = run(sys.argv[1:])
