@@ -13,6 +13,8 @@ Lines = Sequence[bytes]
 
 # No run of changed lines slides further, so that many equal lines cannot make the work quadratic.
 _LONGEST_SLIDE = 200
+# Past this a second matching costs much memory, and the first has used unique lines already.
+_MOST_LINES_MATCHED_TWICE = 200_000
 _SNIFFED_BYTES = 8000
 
 
@@ -41,7 +43,7 @@ def read_text(objects: Objects, digest: str) -> bytes | None:
 def diff_lines(old: Lines, new: Lines, *, anchored: bool = True) -> list[Hunk]:
     """`anchored` matches the lines that are unique first; without it the fewest lines change."""
     matches = matching_lines(old, new)
-    if anchored and matches:
+    if anchored and matches and len(old) + len(new) <= _MOST_LINES_MATCHED_TWICE:
         matches = _better(matches, _anchored_matches(old, new), old)
     removed, added = _changed_flags(matches, len(old), len(new))
     _slide(old, removed, added)
