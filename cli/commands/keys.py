@@ -2,13 +2,17 @@
 
 import os
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from arxfmt.errors import UsageError
 from arxfmt.repository.replica import Replica
 from arxfmt.repository.trust import membership
 from arxfmt.repository.trust.openpgp import PublicKey
+from arxfmt.worktree.exchange import meeting_places, open_place
+from arxfmt.worktree.homes import is_embedded
 
-from ..context import open_target
+from ..context import Target, open_target
 from ..terminal import Terminal
 
 _CHANGES = {
@@ -44,22 +48,35 @@ def run_keys(args: Namespace, terminal: Terminal) -> None:
     join URL OTHER           take in the changes of a replica whose keys were changed apart
     """
     url, names = _split(args.action, args.words)
-    with open_target(url, terminal, write=args.action != "list") as target:
-        target.replica.require()
+    write = args.action != "list"
+    with open_target(url, terminal, write=write) as target, published(target, write=write) as replica:
         if args.action == "list":
-            _list(target.replica, terminal)
+            _list(replica, terminal)
         elif args.action == "join":
             with open_target(names[0], terminal) as other:
-                joined = membership.join_keys(target.replica, other.replica)
+                joined = membership.join_keys(replica, other.replica)
             terminal.note("Joined the keys; now sync the two" if joined else "There was nothing to join")
-            _list(target.replica, terminal)
+            _list(replica, terminal)
         else:
             change, verb = _CHANGES[args.action]
-            keys = change(target.replica, names)
+            keys = change(replica, names)
             lines = [f"{verb} {key}" for key in keys] or ["The keys are as they were"]
             terminal.report([_key_json(key, args.action == "remove") for key in keys], *lines)
             if any(key.state == "revoked" for key in keys):
                 terminal.note("What a compromised key signed is refused from now on; 'arx sign' lists it.")
+
+
+@contextmanager
+def published(target: Target, *, write: bool) -> Iterator[Replica]:
+    """A clone may be behind, so members are changed where it pushes to, and it pulls the change."""
+    tree = target.tree
+    if write and tree and is_embedded(tree) and (tree.state.remotes or tree.state.write_url):
+        with open_place(tree, meeting_places(tree, write=True)[0]) as replica:
+            replica.require()
+            yield replica
+    else:
+        target.replica.require()
+        yield target.replica
 
 
 def _split(action: str, words: list[str]) -> tuple[str | None, list[str]]:

@@ -8,6 +8,7 @@ from arxfmt.repository.trust.signing import SigningReport, adopt, sign_repositor
 
 from ..context import open_target
 from ..terminal import Terminal
+from .keys import published
 
 
 def configure_sign(parser: ArgumentParser) -> None:
@@ -33,9 +34,8 @@ def run_sign(args: Namespace, terminal: Terminal) -> None:
     In a repository that is signed already, it lists what readers would refuse, and --adopt signs that:
     after a key was revoked, say, or a restore lost revisions for good. URL,BRANCH keeps it to one branch.
     """
-    with open_target(args.url, terminal, write=True) as target:
-        replica, branch = target.replica, target.branch if args.url else None
-        replica.require()
+    with open_target(args.url, terminal, write=True) as target, published(target, write=True) as replica:
+        branch = target.branch if args.url else None
         keyring = replica.trust.keyring()
         if target.revision or (branch and not keyring):
             raise UsageError("a repository is signed as a whole", "Give its URL alone.")

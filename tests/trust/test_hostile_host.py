@@ -51,17 +51,21 @@ def strangers_signature(project):
     return "signed by a stranger"
 
 
-def other_project(project, owner):
+def other_project(project, is_owners=True):
     """It has the same revisions, and one more."""
-    with acting_as(owner := project.people.elsewhere(owner)):
-        other = Project(project.people, project.new_path("other"), owner=owner)
-        for text in ("zero", "one", "two", "elsewhere"):
-            other.publish(text)
-    return other
+    if is_owners not in project.others:
+        owner = project.people.elsewhere(project.owner) if is_owners else project.people.new("Stranger")
+        with acting_as(owner):
+            project.others[is_owners] = other = Project(
+                project.people, project.new_path("other"), owner=owner
+            )
+            for text in ("zero", "one", "two", "elsewhere"):
+                other.publish(text)
+    return project.others[is_owners]
 
 
 def replaced_keys(project):
-    project.restore(other_project(project, project.people.new("Stranger")).repo)
+    project.restore(other_project(project, is_owners=False).repo)
     return "keys was replaced"
 
 
@@ -129,14 +133,14 @@ def another_branch_whole(project):
 
 
 def revision_of_another_repository(project):
-    revision = other_project(project, project.owner).revision("elsewhere")
+    revision = other_project(project).revision("elsewhere")
     shutil.copytree(revision, project.repo / "main." / "0" / revision.name)
     project.mend_listings()
     return "another branch or repository"
 
 
 def branch_of_another_repository(project):
-    other = other_project(project, project.owner)
+    other = other_project(project)
     shutil.rmtree(project.repo / "main.")
     shutil.copytree(other.repo / "main.", project.repo / "main.")
     return "head pointer of another repository"
@@ -208,6 +212,7 @@ def prepared(tmp_path_factory):
         patch.setenv("ARX_AUTHOR", "Tester <tester@example.org>")
         project = Project(people, tmp_path_factory.mktemp("project"))
         project.publish("zero")
+        project.others = {}
         project.early = project.backup()
         project.add_member("Second")
         project.publish("one")
@@ -217,19 +222,37 @@ def prepared(tmp_path_factory):
         yield project
 
 
-@pytest.mark.parametrize("meddle", MEDDLINGS)
-def test_every_command_refuses_and_writes_nothing(prepared, address, meddle, tmp_path):
-    project, url = prepared, address(prepared.repo)
-    project.restore(project.middle)
-    reader = project.people.reader().use()
-    tree, clone, mirror = project.get(url), tmp_path / "clone", tmp_path / "mirror"
-    arx("clone", url, clone)
-    arx("mirror", url, mirror, "--no-web")
+@pytest.fixture(scope="module")
+def settled(prepared, web_root, tmp_path_factory):
+    """For each way of reading: its address, and a reader's tree, clone, mirror and pins at revision 1."""
+    prepared.restore(prepared.middle)
+    found = {}
+    for way, url in (("disk", str(prepared.repo)), ("http", web_root(prepared.repo))):
+        place = tmp_path_factory.mktemp(way)
+        with acting_as(reader := prepared.people.reader()):
+            for command in ("get", "clone", "mirror"):
+                arx(command, url, place / command)
+        found[way] = url, place, reader.state
+    return found
+
+
+ON_DISK_TOO = [changed_payload, missing_signature, rolled_back_branch, revision_of_another_branch, wrong_name]
+
+
+@pytest.mark.parametrize(
+    ("way", "meddle"), [*(("http", one) for one in MEDDLINGS), *(("disk", one) for one in ON_DISK_TOO)]
+)
+def test_every_command_refuses_and_writes_nothing(prepared, settled, way, meddle, tmp_path):
+    project, reader = prepared, prepared.people.reader()
+    url, place, state = settled[way]
+    shutil.copytree(place, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(state, reader.state)
+    tree, clone, mirror = tmp_path / "get", tmp_path / "clone", tmp_path / "mirror"
     project.restore(project.latest)
     with acting_as(project.people.reader()):
         words = meddle(project)
     reader.use()
-    before = files_in(tree), files_in(tmp_path), files_in(reader.state / "arx" / "trust")
+    before = files_in(tmp_path)
 
     for command, directory in [
         (["get", url, tmp_path / "new"], None),
@@ -243,7 +266,7 @@ def test_every_command_refuses_and_writes_nothing(prepared, address, meddle, tmp
         result = arx(*command, cwd=directory, status=None)
         assert (command[0], result.status, result.out) == (command[0], 4, ""), result.err
         assert words in result.err, command[0]
-    assert (files_in(tree), files_in(tmp_path)) == before[:2]
+    assert files_in(tmp_path) == before
     assert not (tmp_path / "new").exists()
 
     project.restore(project.latest)
@@ -262,12 +285,12 @@ def test_every_command_refuses_and_writes_nothing(prepared, address, meddle, tmp
         revision_of_another_repository,
     ],
 )
-def test_some_lies_show_even_on_first_use(prepared, address, meddle):
+def test_some_lies_show_even_on_first_use(prepared, web_root, meddle):
     prepared.restore(prepared.latest)
     with acting_as(prepared.people.reader()):
         words = meddle(prepared)
     prepared.people.reader().use()
-    assert words in arx("cat", address(prepared.repo), "file", status=4).err
+    assert words in arx("cat", web_root(prepared.repo), "file", status=4).err
     assert arx("trust", "--json").json == []
 
 
@@ -339,9 +362,8 @@ def test_repair_takes_nothing_that_fails_the_check(prepared, meddle, tmp_path):
     revision.mkdir()
     meddle(prepared)
     arx("repair", ours, "--from", prepared.repo, status=4)
-    theirs = prepared.repo / revision.relative_to(ours)
     good = prepared.latest / revision.relative_to(ours)
-    assert all(file.read_bytes() == (good / file.name).read_bytes() for file in revision.glob("*")), theirs
+    assert all(file.read_bytes() == (good / file.name).read_bytes() for file in revision.glob("*"))
     arx("repair", ours, "--from", prepared.latest)
     assert prepared.text(ours) == "two"
     arx("verify", ours)

@@ -246,6 +246,19 @@ def test_a_write_once_repository_is_signed_and_changes_keys_by_adding_files(peop
     assert (messages(tmp_path / "copy"), names(project.repo)) == (["two", "one", "zero"], ["Second"])
 
 
+def test_a_clone_changes_the_members_where_it_pushes_to(project):
+    arx("clone", project.repo, clone := project.new_path("clone"))
+    with acting_as(project.add_member("Second")):
+        project.publish("two")
+    arx("keys", "remove", "Second", cwd=clone)
+    assert names(project.repo) == ["Owner"]
+    arx("pull", cwd=clone)
+    assert "[removed]" in arx("keys", cwd=clone).out
+    commit_in(clone, "three")
+    arx("push", cwd=clone)
+    assert messages(project.repo) == ["three", "two", "one", "zero"]
+
+
 def test_keys_explains_its_forms(project, tmp_path):
     for words in (["add", project.repo], ["list", project.repo, "more"], ["join", project.repo]):
         assert "the form is" in arx("keys", *words, status=2).err

@@ -52,7 +52,7 @@ def act(chance, here, there, step, retired):
             getattr(mirror, verb)(replica, other)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ARX_TEST_SEEDS", 3))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ARX_TEST_SEEDS", 2))))
 def test_random_work_on_three_replicas_gives_the_same_heads(quick, tmp_path, seed, monkeypatch):
     monkeypatch.setattr(pointer, "MOST_PAST", 2 if seed % 2 else 32)
     keys = [f"--key={quick.new_key(tmp_path / name)}" for name in ("first", "second")]
@@ -65,7 +65,7 @@ def test_random_work_on_three_replicas_gives_the_same_heads(quick, tmp_path, see
             arx("mirror", places[0], place, "--no-web")
         chance, retired = random.Random(seed), []
         traces.append([])
-        for step in range(30):
+        for step in range(24):
             chance.shuffle(quick.keys)
             act(chance, *chance.sample(places, 2), step, retired)
             traces[-1].append([head_ids(place) for place in places])

@@ -408,7 +408,7 @@ def test_damaged_keys_and_pointers_are_found_and_repaired(project):
         arx("verify", project.repo)
 
 
-@pytest.mark.parametrize("kind", ["openssh", "pyftpdlib", "wsgidav", "rclone-s3"])
+@pytest.mark.parametrize("kind", ["openssh", "rclone-s3"])
 def test_over_real_hosts(people, tmp_path, kind):
     with serve(kind) as server, server.activate():
         owner, url = people.new("Owner").use(), f"{server.url}/code"

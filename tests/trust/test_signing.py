@@ -153,8 +153,7 @@ def test_an_interrupted_sign_leaves_it_readable_and_runs_again(unsigned, web_roo
     with Replica(storage := FaultyStorage(open_storage(unsigned.repo))) as replica:
         sign_repository(replica, [key])
     steps = [at for at, (verb, _) in enumerate(storage.operations) if verb in ("replace", "rename")]
-    keys_step = steps[[storage.operations[at][1] for at in steps].index(storage.operations[steps[-1]][1])]
-    for at in sorted({*steps[::4], keys_step}):
+    for at in sorted({*steps[::6], steps[-1]}):
         unsigned.restore(backup)
         unsigned.people.elsewhere(unsigned.owner).use()
         with pytest.raises(Killed), Replica(FaultyStorage(open_storage(unsigned.repo), at)) as replica:

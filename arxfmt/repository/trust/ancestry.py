@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # A leap stops this far above the target, which may be on a line that was merged later.
 _MARGIN = names.BUCKET_SIZE
+_WORTH_A_STEP = 64
 
 
 def descends(history: "History", starts: Iterable[Ref], target: Ref) -> bool:
@@ -35,15 +36,17 @@ def _log_of(history: "History", ref: Ref) -> Log | None:
 
 def _leap(history: "History", log: Log, lowest: int) -> Log:
     """An early ancestor, in few steps: the chain in a signed log names ancestors too."""
-    while log.number > lowest + _MARGIN:
-        with suppress(UntrustedError):
+    start, steps = log.number, 0
+    with suppress(UntrustedError):
+        # Each step takes a round of requests, so short ones lose to reading whole buckets at once.
+        while log.number > lowest + _MARGIN and steps < 4 + (start - log.number) // _WORTH_A_STEP:
             log = history.log(log.ref)
             links = [Ref(link.directory[: names.SHORT_ID], link.number) for link in log.chain[:-1]]
             refs = [ref for ref in [*links, *log.parents] if ref.number >= lowest]
-            if refs and (earlier := history.find(min(refs, key=lambda ref: ref.number))):
-                log = earlier
-                continue
-        break
+            earlier = history.find(min(refs, key=lambda ref: ref.number)) if refs else None
+            if earlier is None:
+                break
+            log, steps = earlier, steps + 1
     return log
 
 
