@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from arxfmt.errors import NotFoundError, UsageError
 from arxfmt.format import names
+from arxfmt.repository.replication.jobs import is_removing
 from arxfmt.repository.replication.moving import move_branch
 from arxfmt.repository.replication.removal import (
     delete_branch,
@@ -95,9 +96,10 @@ def _named_branch(target: Target, args: Namespace) -> str:
             "name one branch", "Write URL,BRANCH; for the default branch, put a comma and no name."
         )
     target.replica.require()
-    if name and not target.replica.branch(name).is_present() and not target.replica.pending():
+    if name and not target.replica.branch(name).is_present() and not is_removing(target.replica):
         tag = names.join(names.TAGS, name)
-        return tag if has_content(target.replica.branch(tag)) else name
+        if has_content(target.replica.branch(tag)):
+            raise NotFoundError(f"{name!r} is a tag, not a branch", f"Name it in full, as {tag}.")
     return name
 
 

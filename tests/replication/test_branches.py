@@ -80,7 +80,8 @@ def test_deleting_a_lender_gives_each_borrowed_revision_to_one_borrower(repo, lo
     with serve("nginx", root=repo) as web:
         assert view(web.url) == {"tags/v1": before["tags/v1"]}
     assert_sound(repo)
-    arx("delete-branch", f"{repo},v1")
+    assert "tags/v1" in arx("delete-branch", f"{repo},v1", status=1).err
+    arx("delete-branch", f"{repo},tags/v1")
     assert sorted(files_of(repo)) == ["README", "index", "keys", "listing"]
 
 

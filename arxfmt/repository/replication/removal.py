@@ -86,7 +86,8 @@ def delete_branch(replica: Replica, name: str) -> dict[str, int]:
     with trust.deleting_branches(replica, [name]) as finish:
         handed = lending.hand_over(replica, name)
         with rearranging(replica, name, token) as workspace:
-            remove_branch(replica.branch(name), workspace)
+            # The last head pointer continues the others, so a second try must still find them.
+            remove_branch(replica.branch(name), workspace, keep_directory=trust.needs_pointers(replica))
             finish()
     return handed
 
@@ -112,13 +113,14 @@ def has_content(branch: Branch) -> bool:
     return any(bucket.entries for bucket in branch.buckets())
 
 
-def remove_branch(branch: Branch, workspace: Workspace) -> None:
+def remove_branch(branch: Branch, workspace: Workspace, *, keep_directory: bool = False) -> None:
     """With the directories above it that hold nothing else."""
     replica = branch.replica
-    if not branch.name or branch.children or workspace.in_place:
+    keep_directory = keep_directory or not branch.name or bool(branch.children)
+    if keep_directory or workspace.in_place:
         for bucket in reversed(branch.buckets()):
             _remove_bucket(bucket, workspace)
-    if not branch.name or branch.children:
+    if keep_directory:
         return
     while (parent := replica.branch(branch.name.rpartition("/")[0])).name and _holds_only(parent, branch):
         branch = parent
