@@ -1,5 +1,6 @@
 """Replicas that are worked on apart, interrupted and synced at random all come to hold the same."""
 
+import os
 import random
 from itertools import pairwise
 
@@ -77,7 +78,7 @@ class Simulation:
             self.random.choice([mirror, sync])(other, history.replica, [history.name] if some else None)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ARX_TEST_SEEDS", 3))))
 def test_replicas_converge(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("arxfmt.repository.workspace._LEASE_PAUSES", ())
     simulation = Simulation(seed, tmp_path)

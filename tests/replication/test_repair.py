@@ -1,4 +1,5 @@
 import contextlib
+import os
 import random
 import shutil
 
@@ -27,7 +28,7 @@ def set_aside(repo):
     return {path.read_bytes() for path in (repo / "arx-damaged").rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ARX_TEST_SEEDS", 6))))
 def test_two_replicas_with_different_damage_repair_each_other_fully(repo, tmp_path, seed):
     commit(repo, {"x": "x"}, branch=LONG_NAME)
     other, whole, generator = copy_of(repo, tmp_path / "other"), files_of(repo), random.Random(seed)

@@ -102,3 +102,17 @@ def test_repair_takes_no_keys_from_another_repository(project, tmp_path):
     with acting_as(project.people.reader()):
         arx("repair", project.repo, "--from", stranger.repo, status=4)
     assert (project.repo / "keys").read_bytes() == before
+
+
+def test_a_member_gives_up_a_lost_head_and_readers_follow(project):
+    reader = project.people.reader()
+    with acting_as(reader):
+        assert project.heads() == ["two"]
+    damage(project.revision("two") / "log")
+    before = files_of(project.repo)
+    with acting_as(reader):
+        assert arx("repair", project.repo, "--give-up", status=None).status != 0
+    assert files_of(project.repo) == before
+    arx("repair", project.repo, "--give-up")
+    with acting_as(reader):
+        assert project.heads() == ["one"]

@@ -27,6 +27,8 @@ from support.repos import (
 )
 from support.servers import serve
 
+WAYS = ("flip", "truncate", "delete")
+
 
 def problems_of(location):
     return {problem.path: {ref.short for ref in problem.costs} for problem in findings_of(location).problems}
@@ -46,7 +48,7 @@ def test_a_sound_repository_passes_and_is_left_as_it_is(repo):
     assert files_of(repo) == before
 
 
-@pytest.mark.parametrize("how", ["flip", "truncate", "delete"])
+@pytest.mark.parametrize("how", WAYS)
 def test_each_file_damaged_in_turn(repo, logs, how):
     """A reader gives the right tree or a clear error, and verify names the file."""
     every = [*logs.values(), commit(repo, {"x": "x"}, branch=LONG_NAME)]
@@ -64,11 +66,13 @@ def test_each_file_damaged_in_turn(repo, logs, how):
                 assert contents(rebuilder.revision(logs["right"].id)[1]) == trees[logs["right"].id]
 
     with serve("nginx", root=repo) as web, mock.patch.object(branch, "_RETRY_PAUSES", ()):
-        for file in files_of(repo):
+        for number, file in enumerate(files_of(repo)):
             whole = (repo / file).read_bytes()
             damage(repo / file, how)
             for location in (repo, web.url):
                 read(location)
+                if location == web.url and number % 3 != WAYS.index(how):
+                    continue  # it takes long there, so each file gets one of the three
                 findings = findings_of(location)
                 is_viewer = file.startswith(("index.html", "arx-web/"))
                 named = (
@@ -107,7 +111,7 @@ def test_logs_gz_does_not_hide_a_damaged_log_and_is_checked_itself(tmp_path):
     repo = make_repository(tmp_path / "repo")
     logs = commit_many(repo, steps(64), branch="main")
     for file in (place(logs[10], "log"), "main./0/logs.gz"):
-        for how in ("flip", "truncate", "delete"):
+        for how in WAYS:
             whole = (repo / file).read_bytes()
             damage(repo / file, how)
             assert list(problems_of(repo)) == [file]

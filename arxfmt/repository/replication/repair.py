@@ -21,8 +21,8 @@ from .bundle_storage import undotted
 from .check_branch import readable_branches
 from .check_bucket import content_of, decode_at, read_afresh
 from .findings import Findings, Part, Problem
+from .giving_up import give_up_lost
 from .jobs import job_token
-from .pack import pack_path
 from .quarantine import Quarantine
 from .removal import check_changeable
 from .salvage import Salvage, Salvaged
@@ -53,6 +53,8 @@ def repair(replica: Replica, other: Replica | None = None, *, give_up: bool = Fa
         check_changeable(replica, "replaced")
         if other:
             _require_readable(other)
+        if give_up and findings.lost and not findings.has(names.KEYS) and trust.needs_pointers(replica):
+            replica.trust.check_writer()
         workspace = Workspace(replica, "", token := job_token("repair"))
         workspace.open()
         for entry in replica.pending():
@@ -68,7 +70,7 @@ def repair(replica: Replica, other: Replica | None = None, *, give_up: bool = Fa
                 problem.path: problem for problem in findings.problems if problem.part != Part.HINT
             } | seen
         if give_up:
-            mender.give_up(findings)
+            give_up_lost(replica, findings, mender.quarantine)
         # Hints are all that remembers a file that is missing, so they stay while one may still be found.
         if give_up or not any(one.is_missing and one.part in _REMEMBERED for one in findings.problems):
             mender.mend_hints(findings)
@@ -115,22 +117,6 @@ class _Mender:
         self._set_hints_aside(findings)
         with suppress(DamagedError):  # what stands in the way is reported by the last check
             mend_hints(self._replica, self._workspace, "", thorough=True, reread=True, below=True)
-
-    def give_up(self, findings: Findings) -> None:
-        needed, stack = set(), list(findings.parents.keys() - findings.lost.keys())
-        while stack:
-            if (short := stack.pop()) not in needed:
-                needed.add(short)
-                stack += findings.parents.get(short, ())
-        abandoned = findings.lost.keys() - needed
-        for branch in readable_branches(self._replica, Findings()):
-            for bucket in reversed(branch.buckets()):
-                for name in sorted(name for name in bucket.entries if name[: names.SHORT_ID] in abandoned):
-                    self.quarantine.set_aside(names.join(bucket.path, name))
-                    for hint in (bucket.logs_path, pack_path(bucket), bucket.listing_path):
-                        self.quarantine.set_aside(hint)
-        for problem in findings.of(Part.MARK):
-            self.quarantine.set_aside(problem.path)
 
     def _set_hints_aside(self, findings: Findings) -> None:
         for problem in findings.of(Part.HINT):
