@@ -29,7 +29,7 @@ def configure_sign(parser: ArgumentParser) -> None:
 
 def run_sign(args: Namespace, terminal: Terminal) -> None:
     """It signs every revision and mark that the host shows, so run 'arx verify' and look at the log first.
-    No id changes. If it is interrupted, run it again.
+    No id changes. If it is interrupted, run it again after a minute.
 
     In a repository that is signed already, it lists what readers would refuse, and --adopt signs that:
     after a key was revoked, say, or a restore lost revisions for good. URL,BRANCH keeps it to one branch.

@@ -148,7 +148,8 @@ def test_sign_keeps_ids_tags_and_amendments(unsigned, address):
     assert unsigned.text() == "offline"
 
 
-def test_an_interrupted_sign_leaves_it_readable_and_runs_again(unsigned, web_root):
+def test_an_interrupted_sign_leaves_it_readable_and_runs_again(unsigned, web_root, monkeypatch):
+    monkeypatch.setattr("arxfmt.repository.pending._LEASE_SECONDS", 0)
     backup, key = unsigned.backup(), unsigned.owner.fingerprint
     with Replica(storage := FaultyStorage(open_storage(unsigned.repo))) as replica:
         sign_repository(replica, [key])
