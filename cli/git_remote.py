@@ -1,6 +1,5 @@
 """git-remote-arx: git runs it for arx::URL, and speaks to it as gitremote-helpers describes."""
 
-import gc
 import os
 import re
 import sys
@@ -25,14 +24,14 @@ from arxfmt.repository.writer import check_writable
 
 from .dispatch import guarded
 from .git_terminal import GitTerminal
+from .main import collect_garbage_rarely
 from .terminal import escape
 
 _SWITCHES = ("dry-run", "followtags", "deepen-relative", "cloning", "update-shallow", "force-if-includes")
 
 
 def main() -> None:
-    # A long history keeps millions of tuples alive, and the usual collections would scan them over and over.
-    gc.set_threshold(100_000, 20, 20)
+    collect_garbage_rarely()
     terminal = GitTerminal()
     # An ordinary exit would wait for requests that nobody needs any more.
     os._exit(guarded(lambda: _serve(sys.argv[1:], terminal), terminal, sys.argv[1:]))
