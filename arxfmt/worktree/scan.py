@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
-from stat import S_IFDIR, S_ISLNK, S_ISREG
+from collections.abc import Callable, Iterator
+from stat import S_IFDIR, S_ISDIR, S_ISLNK, S_ISREG
 from typing import NamedTuple
 
 from ..errors import ActionNeededError
@@ -24,32 +24,35 @@ class Content(NamedTuple):
 
 
 def list_directory(path: bytes) -> list[Seen]:
-    """The hot loop of every command that looks at the files."""
     while True:
         try:
-            with os.scandir(path) as entries:
-                return [
-                    (entry.name, S_IFDIR, 0, 0, 0)
-                    if entry.is_dir(follow_symlinks=False)
-                    else (
-                        entry.name,
-                        (status := entry.stat(follow_symlinks=False)).st_mode,
-                        status.st_size,
-                        status.st_mtime_ns,
-                        status.st_ctime_ns,
-                    )
-                    for entry in entries
-                ]
+            if os.stat not in os.supports_dir_fd:
+                return _look_at(os.listdir(path), lambda name, dir_fd: os.lstat(path + b"/" + name), 0)
+            descriptor = os.open(path, _READ_FLAGS)
+            try:
+                return _look_at(os.listdir(path), os.lstat, descriptor)
+            finally:
+                os.close(descriptor)
         except FileNotFoundError:  # something went away meanwhile
             if not os.path.isdir(path):
                 return []
+
+
+def _look_at(names: list[bytes], lstat: Callable[..., os.stat_result], directory: int) -> list[Seen]:
+    """The hot loop of every command. Starting at an open directory spares the system a walk for each file."""
+    return [
+        (name, S_IFDIR, 0, 0, 0)
+        if S_ISDIR(mode := (status := lstat(name, dir_fd=directory)).st_mode)
+        else (name, mode, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        for name in names
+    ]
 
 
 def kind_of(mode: int) -> str | None:
     """None for a device, a pipe or a socket."""
     if S_ISREG(mode):
         return EXECUTABLE if mode & 0o100 else FILE
-    return SYMLINK if S_ISLNK(mode) else DIRECTORY if mode & 0o170000 == S_IFDIR else None
+    return SYMLINK if S_ISLNK(mode) else DIRECTORY if S_ISDIR(mode) else None
 
 
 def hash_file(path: bytes, mode: int) -> str:

@@ -143,3 +143,9 @@ def test_a_bundle_is_pulled_and_cloned(clone, one, repo, tmp_path):
     one("bundle", clone / "_arx/repository", tmp_path / "news.arx")
     clone("pull", tmp_path / "news.arx")
     assert clone.files == one.files
+
+
+@pytest.mark.parametrize("command", ["get", "clone"])
+def test_a_key_that_the_repository_lacks_stops_the_command(one, repo, tmp_path, command):
+    assert "does not have the key" in arx(command, repo, "tree", "--key", "A" * 40, status=4).err
+    assert not (tmp_path / "tree").exists()

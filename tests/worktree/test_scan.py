@@ -80,3 +80,9 @@ def test_status_diff_and_revert_need_no_repository(one, repo, lines):
     assert "+edited" in one("diff").out
     one("revert")
     assert one.files["text"] == lines
+
+
+def test_a_system_that_cannot_open_directories_sees_the_same(one, monkeypatch):
+    listing = scan.list_directory(os.fsencode(one.root))
+    monkeypatch.setattr(os, "supports_dir_fd", set())
+    assert scan.list_directory(os.fsencode(one.root)) == listing and len(listing) == 3
