@@ -44,6 +44,15 @@ def test_amendments_made_apart_agree_after_a_sync_and_a_later_one_wins(repo, log
         assert view(repo)["main"][1][logs["root"].ref] == message
 
 
+def test_an_amendment_reaches_a_second_branch_that_holds_the_revision_elsewhere(repo, logs, tmp_path):
+    other = copy_of(repo, tmp_path / "other")
+    arx("mirror", f"{repo},main", f"{other},twin")
+    arx("amend-log", f"{repo},main@0", "-m", "Better")
+    arx("sync", repo, other)
+    for location in (repo, other):
+        assert {found[1][logs["root"].ref] for found in view(location).values()} == {"Better"}
+
+
 def test_a_disapproved_head_stays_retired_through_sync_until_that_is_undone(repo, logs, tmp_path):
     first = commit(repo, {"bad": "1"}, branch="main", parents=[logs["merge"]], fork=True)
     bad = commit(repo, {"bad": "2"}, branch="main", parents=[first])

@@ -82,6 +82,18 @@ class Borrowing:
                 if before == (len(self._cargo), len(self._damage.errors)):
                     memo.add(*pairs[start])
 
+    def spread_amendments(self) -> None:
+        """To every branch that holds the revision, as a borrower may read any of them."""
+        carriers = self._cargo.branches()
+        for mark in [
+            one for one in self._cargo.marks.values() if one.name.kind == DESCRIBE and one.name.counter
+        ]:
+            holders = {bucket.branch.name for bucket in self._holdings.copies(mark.ref)}
+            holders |= {branch for branch in carriers if (branch, mark.ref.short) in self._cargo.parcels}
+            for branch in holders:
+                if str(mark.name) not in self._destination.branch(branch).bucket(mark.ref.number).entries:
+                    self._cargo.add_mark(mark._replace(branch=branch))
+
     def _has_copies(self, history: History, branch: str) -> bool:
         """What is borrowed is the oldest part of a history, so copies of it show in the first bucket."""
         theirs = self._destination.branch(branch)

@@ -67,6 +67,7 @@ class Comparison:
         for name, new_name in branches.items():
             self._borrowing.add_borrowed(source.history(name), new_name)
             self._borrowing.add_lenders_amendments(source.history(name), new_name, memo)
+        self._borrowing.spread_amendments()
 
     def _differing_buckets(self, name: str, new_name: str, memo: Memo, thorough: bool) -> list[_Pair]:
         history, theirs = self._source.history(name), self._destination.branch(new_name)

@@ -111,7 +111,7 @@ class Transfer:
         return self._origins[branch] == branch and trust.lacks_pointers(self._source.history(branch), history)
 
     def _copy_pointers(self, writer: Writer) -> None:
-        if self._origins[writer.branch.name] == writer.branch.name:
+        if self._origins.get(writer.branch.name) == writer.branch.name:
             trust.copy_pointers(self._source.history(writer.branch.name), writer)
 
 
