@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from ..format import limits
+
 _TOKEN = re.compile(rb"\\.|\*+|\[[!^]?+\]?+(?:\[:\w+:\]|\\.|[^]\\])*+\]|.", re.S)
 _IN_BRACKETS = re.compile(rb"\[:(\w+):\]|\\?(.)(?:-\\?(.))?", re.S)
 _CLASSES = {
@@ -39,9 +41,13 @@ class Rule(NamedTuple):
 
 
 def parse_rule(line: bytes) -> Rule | None:
-    if line.startswith(b"#"):
+    if line.startswith(b"#") or len(line) > 2 * limits.PATH_BYTES:
         return None
-    tokens: list[bytes] = _TOKEN.findall(line.removeprefix(b"!"))
+    tokens: list[bytes] = []
+    for found in _TOKEN.finditer(line.removeprefix(b"!")):
+        if found[0] == b"[":  # never closed, so nothing matches
+            return None
+        tokens.append(found[0])
     while tokens[-1:] == [b" "]:
         tokens.pop()
     if directories_only := tokens[-1:] == [b"/"]:
@@ -77,7 +83,7 @@ def _name_pieces(tokens: list[bytes]) -> list[bytes]:
     for token in tokens:
         if token.startswith(b"*"):
             pieces.append(b"")
-        elif token in (b"[", b"\\"):  # never closed, or with nothing to escape
+        elif token == b"\\":  # with nothing to escape
             pieces[-1] += _NOTHING
         elif token.startswith(b"["):
             pieces[-1] += _brackets(token[1:-1])
