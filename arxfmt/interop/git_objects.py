@@ -12,7 +12,8 @@ GIT_ID = re.compile("[0-9a-f]{40}")
 
 _COMMIT_START = re.compile(rb"tree ([0-9a-f]{40})\n((?:parent [0-9a-f]{40}\n)*)")
 _TAG_START = re.compile(rb"object ([0-9a-f]{40})\ntype ([a-z]+)\n")
-_TREE_ENTRY = re.compile(rb"([0-7]+) ([^\0/]+)\0(.{20})", re.S)
+# The second choice swallows a malformed rest, which findall would otherwise retry at each byte.
+_TREE_ENTRY = re.compile(rb"([0-7]+) ([^\0/]+)\0(.{20})|.+", re.S)
 
 
 class CannotKeepError(ActionNeededError):
@@ -52,8 +53,7 @@ def streamed_id(kind: bytes, size: int, chunks: Iterable[bytes]) -> str:
 def tree_entries(data: bytes) -> list[tuple[bytes, bytes, bytes]] | None:
     """Each entry's mode, name and raw id, or None if the tree is malformed."""
     entries: list[tuple[bytes, bytes, bytes]] = _TREE_ENTRY.findall(data)
-    covered = sum([len(mode) + len(name) + 22 for mode, name, _ in entries])
-    return entries if covered == len(data) else None
+    return entries if not entries or entries[-1][0] else None
 
 
 def tag_target(data: bytes) -> tuple[str, bytes] | None:
