@@ -4,7 +4,7 @@ import time
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ..errors import DamagedError, LimitError, UnsupportedFormatError
+from ..errors import DamagedError, LimitError, UnsupportedFormatError, UsageError
 from ..format import limits, names
 from ..format.listing import BranchListing, decode_full_name
 from ..format.records import sha256
@@ -115,6 +115,20 @@ class Branch:
         for bucket in reversed(found):
             bucket.expect()
         return found
+
+    def check_case(self) -> None:
+        """Refuse a new name that differs from another only by case."""
+        branch = self
+        while branch.name and not branch.bucket_starts:
+            parent_name, _, segment = branch.name.rpartition("/")
+            branch = self.replica.branch(parent_name)
+            twins = [other for other in branch.children if other.casefold() == segment.casefold()]
+            if twins and segment not in twins:
+                raise UsageError(
+                    f"the branch {names.join(parent_name, segment)!r} would differ only by case from"
+                    f" {names.join(parent_name, twins[0])!r}, and many hosts cannot tell them apart",
+                    "Choose another name. To change a branch's case, move it by way of a third name.",
+                )
 
     def _decode_listing(self) -> BranchListing | None:
         data = self.listing_bytes

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Self
 
-from ..errors import ArxError, ReadOnlyError, StorageError, UnreachableError, UsageError
+from ..errors import ArxError, ReadOnlyError, StorageError, UnreachableError
 from ..format import names
 from ..format.log import Log, Ref
 from ..format.marks import Mark, MarkName, name_mark, seal
@@ -59,7 +59,7 @@ class Writer:
         if self.as_member:
             self.replica.trust.check_writer()
         self.replica.trust.begin_write(self)
-        self._check_case(self.branch)
+        self.branch.check_case()
         self.workspace.open()
         self.thorough |= self.workspace.find_earlier_tries(self.revision_id)
         return self
@@ -158,18 +158,6 @@ class Writer:
 
     def make_branch_directory(self, branch: Branch | None = None) -> None:
         self._landing.make_branch_directory(branch or self.branch)
-
-    def _check_case(self, branch: Branch) -> None:
-        while branch.name and not branch.bucket_starts:
-            parent_name, _, segment = branch.name.rpartition("/")
-            branch = self.replica.branch(parent_name)
-            twins = [other for other in branch.children if other.casefold() == segment.casefold()]
-            if twins and segment not in twins:
-                raise UsageError(
-                    f"the branch {names.join(parent_name, segment)!r} would differ only by case from"
-                    f" {names.join(parent_name, twins[0])!r}, and many hosts cannot tell them apart",
-                    "Choose another name.",
-                )
 
     def _absent(self, revision: Revision) -> list[RevisionDirectory]:
         self.replica.trust.offer(self, revision)
