@@ -48,16 +48,7 @@ def _check_is_free(target: Branch) -> None:
         raise ActionNeededError(
             f"{target} exists already", "Choose another name, or delete that branch first."
         )
-    branch = target
-    while branch.name:
-        parent_name, _, segment = branch.name.rpartition("/")
-        branch = branch.replica.branch(parent_name)
-        twins = [other for other in branch.children if other.casefold() == segment.casefold()]
-        if twins and segment not in twins:
-            raise UsageError(
-                f"{target.name!r} would differ only by case from {names.join(parent_name, twins[0])!r}",
-                "Many hosts cannot tell the two apart. Move it by way of a third name.",
-            )
+    target.check_case()
 
 
 def _can_rename(source: Branch, target: Branch) -> bool:
@@ -73,11 +64,11 @@ def _can_rename(source: Branch, target: Branch) -> bool:
 def _copy(replica: Replica, moves: Mapping[str, str], token: str) -> None:
     cargo = Cargo()
     for old, new in moves.items():
-        pack_payload(replica.history(old), replica.branch(new), cargo)
+        _add_branch(replica.history(old), replica.branch(new), cargo)
     Delivery(replica, cargo, Damage(), token).run()
 
 
-def pack_payload(history: History, target: Branch, cargo: Cargo) -> None:
+def _add_branch(history: History, target: Branch, cargo: Cargo) -> None:
     new = target.name
     buckets = history.branch.buckets()
     for bucket in buckets:
