@@ -9,10 +9,10 @@ from arxfmt.storage.base import Item
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _UNIX = re.compile(
-    r"\s*(?P<kind>[-a-zA-Z])(?P<mode>[-rwxsStTlL]{9})\S*\s.*?(?P<size>\d+)\s+"
+    r"\s*(?P<kind>[-a-zA-Z])(?P<mode>[-rwxsStTlL]{9})\S*\s.*?(?<!\d)(?P<size>\d+)\s+"
     r"(?P<month>[^\W\d]{3,4})\.?\s+(?P<day>\d\d?)\s+(?:(?P<hour>\d\d?):(?P<minute>\d\d)\s|(?P<year>\d{4})\s+)(?P<name>.+)"
 )
-_DOS = re.compile(r"(\d\d)-(\d\d)-(\d{2,4})\s+(\d\d):(\d\d)\s*([AP]M)?\s+(<DIR>|\d+)\s+(.+)")
+_DOS = re.compile(r"(\d\d)-(\d\d)-(\d{2,4})\s+(\d\d):(\d\d)(?:\s*([AP]M))?\s+(<DIR>|\d+)\s+(.+)")
 
 
 class Entry(NamedTuple):

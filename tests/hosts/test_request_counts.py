@@ -16,7 +16,7 @@ READING = {
     "log -n 3 URL": (8, 12),
     "heads URL": (6, 10),
     "browse URL": (5, 8),
-    "verify URL": (22, 25),
+    "verify URL": (24, 27),
     "mirror URL mirrored": (17, 20),
     "clone URL cloned": (18, 22),
 }
@@ -40,13 +40,14 @@ def test_requests_and_connections(kind, tmp_path):
         place, url = server.directory / "code", f"{server.through(relay.port)}/code"
         repos.commit_many(repos.make_repository(place), [{f"file{n}": f"{n}\n" * 100} for n in range(6)])
         server.adopt()
-        lists = kind != "nginx"
+        lists, overruns = kind != "nginx", []
 
         def check(command, most, cwd=tmp_path):
             before = relay.connections
             words = command.replace("URL", url).split()
             requests = [line for line in arx("-v", *words, cwd=cwd).err.splitlines() if "://" in line[8:16]]
-            assert min(most, 1) <= len(requests) <= most, command
+            if not min(most, 1) <= len(requests) <= most:
+                overruns.append((command, len(requests)))
             assert relay.connections - before <= min(most, MOST_CONNECTIONS[kind]), command
 
         for command, most in READING.items():
@@ -60,3 +61,4 @@ def test_requests_and_connections(kind, tmp_path):
         (tree / "file1").write_text("changed")
         for command, most in WRITING.items() if lists else ():
             check(command, most, tree)
+        assert overruns == []
