@@ -74,11 +74,13 @@ def main(arguments=None):
             return _prepare(fixtures, options)
         shared, failed = {}, False
         for row in options.rows or ROWS:
-            result = _run_row(ROWS[row], Bench(options, programs, fixtures, work / row, shared))
-            print(f"== {row} ({result['took']:.0f} s)\n{as_text({row: result})}", flush=True)
+            # Deleting a row's files can take long, so its figures come out first.
+            with Bench(options, programs, fixtures, work / row, shared) as bench:
+                result = _run_row(ROWS[row], bench)
+                print(f"== {row} ({result['took']:.0f} s)\n{as_text({row: result})}", flush=True)
+                if options.output:
+                    _save(options.output, row, result)
             failed = failed or bool(result["error"])
-            if options.output:
-                _save(options.output, row, result)
     return int(failed)
 
 
@@ -99,8 +101,7 @@ def _prepare(fixtures, options):
 def _run_row(row, bench):
     start, error = time.monotonic(), ""
     try:
-        with bench:
-            row(bench)
+        row(bench)
     except (BenchError, pytest.skip.Exception, pytest.fail.Exception) as failure:  # a server may be missing
         error = str(failure)
     return {
