@@ -22,7 +22,9 @@ class _Formatter(argparse.RawDescriptionHelpFormatter):
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise UsageError(message, f"See: {self.prog} --help")
+        from .help import usage_hint
+
+        raise UsageError(message, usage_hint(self, message))
 
 
 def command_function(command: Command, verb: str) -> Any:

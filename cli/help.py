@@ -1,5 +1,7 @@
 """The list of commands, and help with a mistyped one."""
 
+import re
+from argparse import ArgumentParser
 from difflib import get_close_matches
 
 from arxfmt.errors import UsageError
@@ -48,3 +50,12 @@ def unknown_command(name: str) -> UsageError:
     likely = [_KNOWN_AS[name]] if name in _KNOWN_AS else get_close_matches(name, COMMANDS, 2)
     guess = f"Did you mean {' or '.join(f'arx {other}' for other in likely)}? " if likely else ""
     return UsageError(f"{name!r} is not a command", f"{guess}'arx --help' lists them all.")
+
+
+def usage_hint(parser: ArgumentParser, problem: str) -> str:
+    if parser.prog == "arx commit" and re.search(r"unrecognized arguments: -am?\b", problem):
+        return "Changed files are committed without -a. To add new files and remove missing ones too, use -A."
+    flags = [flag for action in parser._actions for flag in action.option_strings]
+    typed = re.findall(r"--[\w-]+", problem) if problem.startswith("unrecognized") else []
+    likely = get_close_matches(typed[0], flags, 1) if typed else []
+    return "".join(f"Did you mean {flag}? " for flag in likely) + f"See: {parser.prog} --help"

@@ -85,10 +85,7 @@ class Replica:
             if settings is None and Branch(self, "", "").has_readable_listing():
                 raise DamagedError("it is missing, or is not the repository's own")
         if settings is None:
-            raise NoRepositoryError(
-                f"there is no arx repository at {self.url}",
-                "Check the address, or make one with: arx make-repo URL",
-            )
+            raise NoRepositoryError(f"there is no arx repository at {self.url}", self._advice_if_absent())
         return settings
 
     def require(self) -> None:
@@ -189,6 +186,12 @@ class Replica:
         if name == "":
             return self.history(name)
         raise NotFoundError(f"{self.url} has no branch or tag {name!r}", self._choices(self.branch_names()))
+
+    def _advice_if_absent(self) -> str:
+        if self.storage.local_root and (self.storage.local_root / "_arx").is_dir():
+            return "That is a project tree. Inside it, leave the URL out; 'arx info' names its repository."
+        making = " To make one there: arx make-repo URL" if self.storage.can_write else ""
+        return f"Check the address, and the order of the arguments.{making}"
 
     def _has_branch(self, name: str) -> bool:
         history = self.history(name)

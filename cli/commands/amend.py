@@ -9,9 +9,9 @@ from arxfmt.repository.history import History
 from arxfmt.repository.replication.amend import amend_log, approve, disapprove, disapproved
 from arxfmt.repository.revisions import resolve_revision
 
-from ..context import open_target
 from ..message import add_author_argument, add_message_arguments, read_author, read_message
 from ..revision_output import revision_json, subject
+from ..revision_target import open_revision_target
 from ..terminal import Terminal
 
 _URL_HELP = "the revision; inside a tree, its name is enough"
@@ -28,7 +28,7 @@ def run_amend_log(args: Namespace, terminal: Terminal) -> None:
     The old log stays in the repository too, so this does not take back a secret.
     """
     date = parse_date(args.date).start if args.date else None
-    with open_target(args.url, terminal, write=True, bare_revision=True) as target:
+    with open_revision_target(args.url, terminal) as target:
         history = target.history
         log = history.log(target.log().ref)
         message = None
@@ -49,7 +49,7 @@ def run_disapprove(args: Namespace, terminal: Terminal) -> None:
     """The head and the revisions that only it leads to stay stored, but no longer count, here and in every
     replica that syncs. A branch's only head gives way to its parent.
     """
-    with open_target(args.url, terminal, write=True, bare_revision=True) as target:
+    with open_revision_target(args.url, terminal) as target:
         try:
             history = target.history
         except NotFoundError:

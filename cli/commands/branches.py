@@ -18,6 +18,7 @@ from ..context import Target, open_target
 from ..copy_output import counted
 from ..message import add_author_argument, read_author
 from ..revision_output import revision_json, subject
+from ..revision_target import open_revision_target
 from ..terminal import Terminal
 
 
@@ -64,7 +65,7 @@ def run_delete_revision(args: Namespace, terminal: Terminal) -> None:
     """It is gone for good, unless another replica has it: a sync brings it back from there.
     'arx disapprove' retires a head in all replicas, and can be undone.
     """
-    with open_target(args.url, terminal, write=True, bare_revision=True) as target:
+    with open_revision_target(args.url, terminal) as target:
         if target.revision is None:
             raise UsageError("no revision was named", "Add it to the address, as in URL@15.")
         history = target.history

@@ -126,3 +126,11 @@ def test_bash_completes(words, offered):
         [program("bash"), "-c", arx("completion", "bash").out + ask], capture_output=True, text=True
     )
     assert done.stdout == offered + "\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [(["commit", "-am", "x"], "use -A"), (["log", "--grahp"], "Did you mean --graph?")],
+)
+def test_a_wrong_flag_gets_advice(arguments, advice):
+    assert advice in arx(*arguments, status=2).err

@@ -79,3 +79,20 @@ def test_clean_repo_removes_only_stale_directories(repo):
     assert arx("clean-repo", repo, "--json").json == {"removed": ["old"]}
     assert os.listdir(repo / "pending") == ["new"]
     arx("clean-repo", repo, "--older-than", "nan", status=2)
+
+
+def test_a_project_tree_is_not_taken_for_a_place_to_make_a_repository(repo, tmp_path):
+    arx("get", repo, tmp_path / "tree")
+    assert "That is a project tree" in arx("heads", tmp_path / "tree", status=3).err
+
+
+@pytest.mark.parametrize("command", [["amend-log", "-m", "Mine"], ["disapprove"], ["delete-revision"]])
+def test_a_waiting_local_commit_is_never_confused_with_a_rival_on_the_host(repo, tmp_path, command):
+    arx("get", repo, tree := tmp_path / "tree")
+    (tree / "run").write_text("local")
+    arx("commit", "--local", "-m", "Local", cwd=tree)
+    rival = commit(repo, {"run": "rival"}, branch="main", message="Rival")
+    assert "not pushed yet" in arx(*command, "@head", cwd=tree, status=1).err
+    assert [(head["id"], head["message"]) for head in arx("heads", repo, "--json").json] == [
+        (rival.id, "Rival")
+    ]
