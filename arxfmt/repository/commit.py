@@ -102,6 +102,12 @@ def _check_is_next(history: History, parents: Sequence[Ref]) -> None:
             f"{history} has no revisions, though this commit follows {parents[0]}",
             "If the branch was moved, 'arx switch' to it; to start it anew, 'arx commit --fork'.",
         )
+    if parents and history.find(parents[0]) is None:
+        raise OutOfDateError(
+            f"{history} lacks revision {parents[0]}, which this commit follows; its newest is {heads[0].ref}",
+            "If it was restored from an old backup, 'arx mirror' a newer replica into it. If there is none,"
+            " 'arx commit --fork' saves this tree's files as a second head.",
+        )
     raise OutOfDateError(
         f"{history} has moved on: its newest revision is {heads[0].ref}, by {heads[0].author}",
         "Run 'arx update', then commit again; or make a second head with 'arx commit --fork'.",

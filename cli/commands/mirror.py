@@ -38,7 +38,16 @@ def run_mirror(args: Namespace, terminal: Terminal) -> None:
             copied = _copy_under_name(source, named, target, args).run(
                 links=not args.no_hard_links, rebuild=args.rebuild
             )
+    if copied.revisions and not args.no_hard_links and _share_a_disk(source, target.replica):
+        terminal.note(
+            "The copy shares files by hard links, and so their damage; for a backup, use --no-hard-links."
+        )
     terminal.report(copied_json(copied, target.replica.url), copied_line(copied, target.replica.url))
+
+
+def _share_a_disk(one: Replica, other: Replica) -> bool:
+    roots = [replica.storage.local_root for replica in (one, other)]
+    return all(roots) and len({root.stat().st_dev for root in roots if root}) == 1
 
 
 def configure_sync(parser: ArgumentParser) -> None:

@@ -79,9 +79,11 @@ def _conclude(findings: Findings, url: str, terminal: Terminal, *, was_repaired:
     if was_repaired:
         hint = "Try another replica with --from. If there is none, --give-up goes on without what is lost."
     elif all(problem.part in _OWN_MENDING for problem in findings.problems):
-        hint = "Nothing is lost. Run: arx repair URL"
+        hint = f"Nothing is lost. Run: arx repair {url}"
     else:
-        hint = "Run: arx repair URL --from OTHER-REPLICA"
+        hint = f"Run: arx repair {url} --from OTHER-REPLICA"
+    if url.startswith("http"):
+        hint = hint.replace(url, "WRITABLE-URL")
     lost = len({ref.short for problem in findings.problems for ref in problem.costs})
     raise DamagedError(
         f"{url} has {counted(len(findings.problems), 'damaged or missing file')},"

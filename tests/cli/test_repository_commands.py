@@ -96,3 +96,16 @@ def test_a_waiting_local_commit_is_never_confused_with_a_rival_on_the_host(repo,
     assert [(head["id"], head["message"]) for head in arx("heads", repo, "--json").json] == [
         (rival.id, "Rival")
     ]
+
+
+def test_a_hard_linked_mirror_says_that_it_is_no_backup(repo, tmp_path):
+    assert "hard links" in arx("mirror", repo, tmp_path / "linked").err
+    assert arx("mirror", repo, tmp_path / "copied", "--no-hard-links").err == ""
+
+
+def test_giving_up_names_each_revision_and_tag_that_goes(repo):
+    arx("tag", "v1", f"{repo},main")
+    [patch] = (repo / "main.").rglob("patch.tgz")
+    patch.write_bytes(b"")
+    warnings = arx("repair", repo, "--give-up").err
+    assert [f"{repo},{name} gives up revision 1." in warnings for name in ("main", "tags/v1")] == [True, True]

@@ -15,7 +15,21 @@ from arxfmt.errors import (
 from arxfmt.format import names
 from arxfmt.format.readme import Settings
 from arxfmt.format.records import sha256
-from support.repos import Recorder, commit, commit_many, files_at, heads, make_repository, open_replica
+from arxfmt.repository.commit import commit_tree
+from arxfmt.repository.draft import Description
+from arxfmt.repository.rebuild import Rebuilder
+from arxfmt.store import Store
+from support.repos import (
+    AUTHOR,
+    EPOCH,
+    Recorder,
+    commit,
+    commit_many,
+    files_at,
+    heads,
+    make_repository,
+    open_replica,
+)
 from support.servers import program
 
 
@@ -160,4 +174,18 @@ def test_write_once_only_adds_files(tmp_path):
     written = [url for verb, url in recorder.requests if verb == "write"]
     assert {verb for verb, _ in recorder.requests} == {"read", "list", "mkdir", "write"}
     assert len(written) == len(set(written)) == 6
+    assert files_at(repo) == {"a": b"2"}
+
+
+def test_a_restored_backup_is_not_called_moved_on(repo):
+    first, lost = commit_many(repo, [{"a": "1"}, {"a": "2"}])
+    with open_replica(repo) as replica, Store() as store:
+        tree = Rebuilder(replica.choose_branch(""), store).tree(lost)
+        shutil.rmtree(repo / "0" / lost.directory)
+        replica.refresh()
+        arguments = store, tree, [lost], Description(AUTHOR, EPOCH, "Rescue")
+        with pytest.raises(OutOfDateError, match=f"lacks revision {lost.ref}"):
+            commit_tree(replica.history(""), *arguments)
+        rescued = commit_tree(replica.history(""), *arguments, fork=True)
+    assert heads(repo) == [rescued, first]
     assert files_at(repo) == {"a": b"2"}

@@ -18,6 +18,8 @@ def give_up_lost(replica: Replica, findings: Findings, quarantine: Quarantine) -
     branches = readable_branches(replica, Findings())
     for bucket in (bucket for branch in branches for bucket in reversed(branch.buckets())):
         doomed = sorted(name for name in bucket.entries if name[: names.SHORT_ID] in abandoned)
+        for short in sorted({name[: names.SHORT_ID] for name in doomed}):
+            replica.observer.warn(f"{bucket.branch} gives up revision {findings.lost[short]}")
         paths = [names.join(bucket.path, name) for name in doomed]
         for path in [*paths, bucket.logs_path, pack_path(bucket), bucket.listing_path] if paths else ():
             quarantine.set_aside(path)

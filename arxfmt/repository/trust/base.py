@@ -163,7 +163,14 @@ class Trust:
     def check_absent(self, history: "History") -> bool:
         """For a branch that shows no head: whether it has one after all. Raise if it was taken away."""
         is_remembered = self._terms.pins and self._terms.pins.branch(history.name)
-        return bool((is_remembered or _lists_pointers(history.branch)) and history.heads())
+        if not (is_remembered or _lists_pointers(history.branch)):
+            return False
+        if not history.heads() and history.survey():
+            self.replica.observer.note(
+                f"no member vouches for a head of {history}, as after it was deleted or moved, but its"
+                f" revisions are still here; a member brings it back with: arx sign --adopt {history}"
+            )
+        return bool(history.heads())
 
     def check_belongs(self, history: "History", log: Log) -> None:
         """Raise unless a revision that was found by name is in the history of the vouched heads."""

@@ -113,7 +113,7 @@ def _decide(history: "History", shown: list[Log], pointers: BranchPointers) -> t
     if not missing:
         remember(replica, seen, state)
     if not is_writing(replica, history.name):
-        _tell_what_is_hidden(history, awaited, has_ended=bool(shown) and not heads)
+        _tell_what_is_hidden(history, awaited)
     return heads, account._replace(state=state)
 
 
@@ -126,17 +126,12 @@ def _check_keys_are_current(replica: "Replica", keyring: Keyring, state: Pointer
         )
 
 
-def _tell_what_is_hidden(history: "History", awaited: Sequence[Ref], *, has_ended: bool) -> None:
+def _tell_what_is_hidden(history: "History", awaited: Sequence[Ref]) -> None:
     observer = history.replica.observer
     for ref in awaited:
         observer.warn(
             f"passing over revision {ref} of {history}: no head pointer names it yet. Its commit or copy is"
             " under way, or was interrupted and needs running again"
-        )
-    if has_ended and not awaited:
-        observer.note(
-            f"a member deleted or moved {history}, but its revisions are still here; a member brings it back"
-            " with: arx sign --adopt URL,BRANCH"
         )
 
 
