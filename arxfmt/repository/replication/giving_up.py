@@ -15,11 +15,12 @@ from .quarantine import Quarantine
 def give_up_lost(replica: Replica, findings: Findings, quarantine: Quarantine) -> None:
     abandoned = findings.lost.keys() - _ancestors(findings, findings.parents.keys() - findings.lost.keys())
     is_vouched = bool(abandoned) and not findings.has(names.KEYS) and trust.needs_pointers(replica)
+    refs = {ref.short: ref for problem in findings.problems for ref in problem.costs}
     branches = readable_branches(replica, Findings())
     for bucket in (bucket for branch in branches for bucket in reversed(branch.buckets())):
         doomed = sorted(name for name in bucket.entries if name[: names.SHORT_ID] in abandoned)
         for short in sorted({name[: names.SHORT_ID] for name in doomed}):
-            replica.observer.warn(f"{bucket.branch} gives up revision {findings.lost[short]}")
+            replica.observer.warn(f"{bucket.branch} gives up revision {refs.get(short, short)}")
         paths = [names.join(bucket.path, name) for name in doomed]
         for path in [*paths, bucket.logs_path, pack_path(bucket), bucket.listing_path] if paths else ():
             quarantine.set_aside(path)
