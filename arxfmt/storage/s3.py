@@ -3,7 +3,9 @@
 from typing import Any
 from urllib.parse import unquote
 
+from aiobotocore.session import AioSession
 from botocore.config import Config
+from botocore.handlers import add_expect_header
 from s3fs import S3FileSystem
 
 from arxfmt.errors import UsageError
@@ -24,6 +26,10 @@ def open_bucket(url: str, options: dict[str, Any]) -> tuple[S3FileSystem, str]:
         if name in Config.OPTION_DEFAULTS:  # many S3-compatible stores choke on the newer checksums
             config[name] = "when_required"
     timeout = options.pop("timeout", None) or configured_timeout()
+    if "session" not in options:
+        # Waiting for "100 Continue" costs each write a round trip, and no time-out covers that wait.
+        options["session"] = AioSession(profile=options.pop("profile", None))
+        options["session"].unregister("before-call.s3", add_expect_header)
     filesystem = S3FileSystem(**{**options, "config_kwargs": {**config, **options.get("config_kwargs", {})}})
     filesystem.retries = 1
     filesystem.connect_timeout = filesystem.read_timeout = timeout

@@ -73,3 +73,13 @@ def test_a_transport_is_an_fsspec_filesystem():
         filesystem.pipe("a/log", b"12345")
         assert filesystem.find("") == ["a/log"]
         assert filesystem.cat_file("a/log", 1, 3) == b"23"
+
+
+def test_a_write_to_a_store_that_never_answers_times_out(server):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        options = {"endpoint_url": f"http://127.0.0.1:{mute.getsockname()[1]}", "timeout": 0.1}
+        with (
+            open_storage("s3://bucket/code", options=options) as storage,
+            pytest.raises(errors.UnreachableError),
+        ):
+            storage.write("log", b"1")
