@@ -109,3 +109,12 @@ def test_giving_up_names_each_revision_and_tag_that_goes(repo):
     patch.write_bytes(b"")
     warnings = arx("repair", repo, "--give-up").err
     assert [f"{repo},{name} gives up revision 1." in warnings for name in ("main", "tags/v1")] == [True, True]
+
+
+def test_a_fork_into_another_repository_gets_its_older_history_by_a_mirror(repo, tmp_path):
+    arx("get", repo, tree := tmp_path / "tree")
+    arx("fork", f"{tmp_path}/fork,main", cwd=tree)
+    arx("commit", "-m", "Fork", cwd=tree)
+    assert len(arx("log", tmp_path / "fork", "--json").json) == 1
+    arx("mirror", f"{repo},main", f"{tmp_path}/fork,upstream")
+    assert len(arx("log", tmp_path / "fork", "--json").json) == 3
