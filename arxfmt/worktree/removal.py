@@ -73,20 +73,33 @@ def _step_back(
     state, by_id = project.state, {log.id: log for log in doomed}
     is_on_them = state.base is not None and state.base.id in by_id
     last = state.base if state.base and is_on_them else doomed[0]
-    oldest = last
-    while oldest.parents and oldest.parents[0].id in by_id:
-        oldest = by_id[oldest.parents[0].id]
-    survivor = _parent(project, history, oldest)
-    if survivor and history.find(survivor.ref):
-        Rebuilder(history, project.store).tree(survivor)
+    survivor = _survivor(project, history, last, by_id)
+    followed = {parent.id for log in doomed for parent in log.parents}
+    for tip in doomed:
+        if tip.id not in followed and tip.id != last.id:
+            number = _keep_changes(project, history, tip, _survivor(project, history, tip, by_id))
+            project.observer.note(f"'arx redo {number}' brings back the changes up to revision {tip.ref}")
     if keep and is_on_them:
         project.save(state._replace(base=survivor, stamp=""), project.outline())
         return [], None
-    changed = Rebuilder(history, project.store).tree(last)
-    aside = set_aside(
-        project, "unpull", changed, state._replace(base=survivor, stamp="", message=last.message)
-    )
-    return move_to(project, history, survivor, None, "unpull") if is_on_them else [], aside.number
+    number = _keep_changes(project, history, last, survivor)
+    return move_to(project, history, survivor, None, "unpull") if is_on_them else [], number
+
+
+def _survivor(project: ProjectTree, history: History, log: Log, doomed: dict[str, Log]) -> Log | None:
+    """The first revision behind `log` that stays. Its tree is put into the store."""
+    while log.parents and log.parents[0].id in doomed:
+        log = doomed[log.parents[0].id]
+    survivor = _parent(project, history, log)
+    if survivor and history.find(survivor.ref):
+        Rebuilder(history, project.store).tree(survivor)
+    return survivor
+
+
+def _keep_changes(project: ProjectTree, history: History, log: Log, since: Log | None) -> int:
+    """Return the parcel's number."""
+    state = project.state._replace(base=since, stamp="", message=log.message)
+    return set_aside(project, "unpull", Rebuilder(history, project.store).tree(log), state).number
 
 
 def _parent(project: ProjectTree, history: History, log: Log) -> Log | None:

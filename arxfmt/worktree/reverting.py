@@ -79,8 +79,8 @@ def redo(project: ProjectTree, number: int | None = None) -> tuple[list[Change],
     from .merging import WORKING_TREE, take_in
 
     aside = choose_aside(project, number)
-    if project.finished == "redo":
-        aside.path.unlink()
+    if project.finished == "redo" and project.state.conflicts:
+        # The parcel stays, as the interrupted command may have taken another.
         return [], list(project.state.conflicts)
     project.check_no_conflicts()
     parcel = read_parcel(project, aside.path)
@@ -93,9 +93,10 @@ def redo(project: ProjectTree, number: int | None = None) -> tuple[list[Change],
         message=state.message or parcel.state.message,
     )
     result = MergeResult(after, [*parcel.state.conflicts, *conflicts])
-    take_in(project, "redo", before, result, state, abortable=state.is_unsettled or bool(result.conflicts))
+    abortable = state.is_unsettled or bool(result.conflicts)
+    outcome = take_in(project, "redo", before, result, state, abortable=abortable)
     aside.path.unlink()
-    return worth_telling(project.view(before), project.view(after)), result.conflicts
+    return outcome.changes, result.conflicts
 
 
 def abort(project: ProjectTree) -> None:

@@ -2,7 +2,9 @@
 
 import tarfile
 
-from support.trees import DIRECTORY, Executable, Symlink
+import pytest
+
+from support.trees import DIRECTORY, Executable, Symlink, get
 
 
 def make_every_change(tree):
@@ -118,3 +120,35 @@ def test_restore_gives_a_new_id_where_the_old_one_moved_on(one):
     one("commit", "-m", "Move")
     one("restore", "text")
     assert one.status == ["A text"]
+
+
+def test_a_redo_after_an_interrupted_one_loses_no_other_parcel(one, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    for name in ("src/a", "src/b"):
+        one.write({name: "edited\n"})("undo")
+    with monkeypatch.context() as patch:
+        patch.setattr("arxfmt.worktree.journal.Execution.run", interrupt)
+        assert one("redo", 1, status=None).status != 0
+    one("redo")
+    assert one.files["src/a"] == one.files["src/b"] == "edited\n"
+
+
+def test_redo_does_not_call_the_copy_of_a_conflict_added(one, two):
+    one.commit({"src/a": b"\0one"})
+    two.write({"src/a": b"\0two"})("update", status=1)
+    two("undo")
+    assert "A src/a~" not in two("redo", status=1).out
+    assert any(line.startswith("? src/a~") for line in two.status)
+
+
+@pytest.mark.parametrize("flags", [[], ["--keep"]])
+def test_unpull_keeps_the_changes_of_revisions_ahead_of_the_tree(one, repo, tmp_path, flags):
+    tree = get(repo, tmp_path / "clone", command="clone")
+    tree.commit({"src/a": "first\n"})
+    tree.commit({"src/b": "second\n"})
+    tree("update", 1)
+    assert "arx redo 1" in tree("unpull", 1, *flags).err
+    tree("redo", 1)
+    assert (tree.files["src/a"], tree.files["src/b"]) == ("first\n", "second\n")
