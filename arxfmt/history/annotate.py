@@ -10,7 +10,7 @@ from ..format.paths import show_path
 from ..format.tree import Tree
 from ..observer import Observer
 from .ancestry import Graph
-from .annotations import Annotation, AnnotationCache, Origin, Source
+from .annotations import Annotation, AnnotationCache, Origin, source_of
 from .lineage import Lineage, Version
 from .lines import Lines, diff_lines, read_text, split_lines
 
@@ -86,9 +86,7 @@ class Annotator:
                         heapq.heappush(queue, earlier.key)
                     waiting.setdefault(earlier.key, (earlier, []))[1].extend(passed)
             if suspects:
-                log = self._graph.described(version.log)
-                subject = log.message.strip().partition("\n")[0].rstrip()
-                source = Source(log.ref, version.path, log.author, log.date, subject)
+                source = source_of(self._graph.described(version.log), version.path)
                 yield from ((final, Origin(source, line)) for line, final in suspects)
 
     def _earlier_texts(self, version: Version, lines: Lines) -> list[tuple[Version, Lines]]:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
 
-from ..format.log import Ref
+from ..format.log import Log, Ref
 from ..format.records import to_bytes, to_text
 from ..store import Store
 from .lines import split_lines
@@ -22,6 +22,10 @@ class Source(NamedTuple):
     author: str
     date: datetime
     subject: str
+
+
+def source_of(log: Log, path: bytes) -> Source:
+    return Source(log.ref, path, log.author, log.date, log.message.strip().partition("\n")[0].rstrip())
 
 
 class Origin(NamedTuple):

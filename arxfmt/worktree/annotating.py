@@ -1,14 +1,16 @@
 """Annotating with a store that remembers, so that a project tree asks the network only once."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from ..errors import StorageError
 from ..format.log import Log, Ref
 from ..history.ancestry import Graph
 from ..history.annotate import Annotator, kept_lines, text_lines
-from ..history.annotations import Annotation, AnnotationCache, Origin
+from ..history.annotations import Annotation, AnnotationCache, Origin, source_of
 from ..repository.history import History
 from ..repository.revisions import resolve_revision
+from ..storage import urls
 from ..store import Store
 from .project import ProjectTree
 
@@ -28,7 +30,7 @@ def annotate_revision(store: Store, opener: Opener, revision: str | None, path: 
         if len(fitting) == 1 and (annotation := cache.get(fitting[0].id, path)):
             return annotation
         raise
-    return _annotate(cache, opener, log, path)
+    return _with_amendments(cache, history, log, path, _annotate(cache, opener, log, path))
 
 
 def annotate_working_file(
@@ -41,7 +43,12 @@ def annotate_working_file(
     committed = project.base_tree().find(node.id) if node else None
     if base is None or committed is None:
         return [(line, None) for line in lines]
-    old, origins = _annotate(AnnotationCache(store), opener, base, committed.path)
+    cache = AnnotationCache(store)
+    annotation = _annotate(cache, opener, base, committed.path)
+    if urls.is_local(project.resolve_url(project.state.url)):
+        with suppress(StorageError):
+            annotation = _with_amendments(cache, opener(), base, committed.path, annotation)
+    old, origins = annotation
     kept = kept_lines(old, lines)
     return [(line, None if at is None else origins[at]) for line, at in zip(lines, kept, strict=True)]
 
@@ -53,6 +60,21 @@ def _annotate(cache: AnnotationCache, opener: Opener, log: Log, path: bytes) -> 
     # Only the answer is worth keeping, and not the many trees on the way to it.
     with Store() as scratch:
         return Annotator(Graph([history], scratch), cache, history.replica.observer).annotate(log, path)
+
+
+def _with_amendments(
+    cache: AnnotationCache, history: History, log: Log, path: bytes, annotation: Annotation
+) -> Annotation:
+    """A kept answer has the authors, dates and subjects of the day when it was made."""
+    amended = {}
+    for source in {origin.source for origin in annotation.origins}:
+        found = history.find(source.ref)
+        if found and (current := source_of(history.described(found), source.path)) != source:
+            amended[source] = current
+    if amended:
+        origins = [Origin(amended.get(source, source), line) for source, line in annotation.origins]
+        cache.put(log.ref, path, annotation := annotation._replace(origins=origins))
+    return annotation
 
 
 def _is_called(ref: Ref, name: str) -> bool:

@@ -80,3 +80,14 @@ def test_what_cannot_be_annotated(repo, path, status):
     commit(repo, {"d/binary": b"\0", "empty": ""})
     assert path in arx("annotate", repo, path, status=status).err
     assert origins(repo, "empty") == []
+
+
+def test_a_kept_answer_follows_an_amendment(repo, root, get):
+    def authors(tree, *arguments):
+        return {row["author"] for row in arx("annotate", "--json", "a", *arguments, cwd=tree).json}
+
+    with serve("http.server", root=repo) as server:
+        near, far = get(), get(source=server.url)
+        assert authors(near) == authors(far) == {root.author}
+        arx("amend-log", f"{repo}@0", "--author", "Editor", "-m", "Amended")
+        assert authors(near) == authors(far, "-r", 0) == authors(far) == {"Editor"}
