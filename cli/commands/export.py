@@ -33,7 +33,7 @@ def configure_export(parser: argparse.ArgumentParser) -> None:
 def run_export(args: argparse.Namespace, terminal: Terminal) -> None:
     """The result holds the project's files alone, with no _arx/."""
     if not args.destination or "://" in args.destination:
-        raise UsageError("there is no directory or file to write", "Name it after the URL.")
+        raise UsageError("there is no directory or file to write", "The URL comes first, and then that.")
     destination = Path(args.destination)
     is_tarball = args.destination.lower().endswith(TARBALLS) and not destination.is_dir()
     if not (is_tarball and args.force):

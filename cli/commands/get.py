@@ -39,6 +39,8 @@ def chosen_path(args: argparse.Namespace) -> bytes:
 
 
 def chosen_directory(args: argparse.Namespace, url: str) -> Path:
+    if "://" in (args.directory or ""):
+        raise UsageError("a URL stands where the directory should", "Name the URL first, then the directory.")
     name = args.directory or urls.split_login(url)[2].replace(os.sep, "/").rstrip("/").rpartition("/")[2]
     if not args.directory and name in ("", ".", "..", "~"):
         raise UsageError(f"{url} suggests no name for the directory", "Give one after the URL.")

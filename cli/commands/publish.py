@@ -27,6 +27,8 @@ def run_publish(args: argparse.Namespace, terminal: Terminal) -> None:
     """
     if not args.directory or not args.url:
         raise UsageError("DIR or URL is empty", "Name the directory to publish first, then the URL.")
+    if "://" in args.directory:
+        raise UsageError("a URL stands where the directory should", "Name the directory first, then the URL.")
     description = Description(read_author(args), datetime.now().astimezone(), read_message(args, terminal))
     with open_target(args.url, terminal, write=True, may_be_new=True) as target:
         if target.revision:

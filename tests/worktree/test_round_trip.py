@@ -8,6 +8,7 @@ import tarfile
 import pytest
 
 from support.cli import arx
+from support.servers import program
 from support.trees import DIRECTORY, Executable, Project, Symlink, get, on_disk, write
 
 ODD = {
@@ -93,7 +94,7 @@ def test_patch_applies_the_diff(tmp_path, one, lines):
     one.write({"text": lines.replace("line 7", "seven") + "no end", "new file": "new\n", "src/b": None})
     one("add", "new file")
     one("mv", "src/a", "moved")
-    subprocess.run(["patch", "-p1", "-s"], input=one("diff").raw, cwd=pristine, check=True)
+    subprocess.run([program("patch"), "-p1", "-s"], input=one("diff").raw, cwd=pristine, check=True)
     assert on_disk(pristine) == {name: text for name, text in one.files.items() if text is not DIRECTORY}
 
 
@@ -172,3 +173,15 @@ def test_a_tree_of_an_empty_repository_follows_whoever_comes_first(tmp_path, rep
     assert "no revisions yet" in tree("update").out
     arx("publish", write(tmp_path / "source", {"a": "a"}), f"{repo},main", "-m", "First")
     assert tree("update", "--json").json["branch"] == "main" and tree.files == {"a": "a"}
+
+
+def test_a_url_in_the_place_of_a_directory_is_refused_and_not_shown(one, repo, tmp_path):
+    url = "ftp://tester:secret@127.0.0.1/project"
+    for words in (
+        ["publish", url, one.root, "-m", "Swapped"],
+        ["export", "out.tgz", url],
+        ["get", repo, url],
+    ):
+        error = arx(*words, status=2).err
+        assert "first" in error and "secret" not in error
+    assert not (tmp_path / "ftp:").exists()
