@@ -5,10 +5,12 @@ from bench import annotate_agreement, merge_replay
 from bench.imported import git
 
 from support.sample_trees import text
+from support.servers import program
 
 
 @pytest.fixture(scope="module")
 def arguments(tmp_path_factory):
+    program("git")
     source = tmp_path_factory.mktemp("source")
 
     def run(*words, check=True):

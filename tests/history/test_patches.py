@@ -12,9 +12,10 @@ from arxfmt.history.patching import apply_patches, reversed_patches
 from arxfmt.history.unified import unified_diff
 from support.repos import contents, edited
 from support.sample_trees import files_of, moved, mutated, read_files, text, write_files
+from support.servers import program
 
 ODD = ["a space", "tab\there", "new\nline", 'quo"te', "back\\slash", "-dash", "café", "bad\udcff", "end "]
-TOOLS = {"patch": ["patch", "-p1", "--binary", "--force"], "git": ["git", "apply"]}
+TOOLS = {"patch": ["-p1", "--binary", "--force"], "git": ["apply"]}
 A = text("a")
 
 
@@ -28,7 +29,7 @@ def applied(tree, patch, **options):
 
 def by_tool(tool, tree, patch, directory):
     write_files(files_of(tree), directory)
-    done = subprocess.run(TOOLS[tool], input=patch, cwd=directory, capture_output=True)
+    done = subprocess.run([program(tool), *TOOLS[tool]], input=patch, cwd=directory, capture_output=True)
     assert done.returncode == 0, (done, patch)
     return read_files(directory)
 
@@ -36,7 +37,7 @@ def by_tool(tool, tree, patch, directory):
 def git(directory, *arguments):
     identity = ["-c", "user.name=Tester", "-c", "user.email=tester@example.org"]
     return subprocess.run(
-        ["git", *identity, *arguments], cwd=directory, capture_output=True, check=True
+        [program("git"), *identity, *arguments], cwd=directory, capture_output=True, check=True
     ).stdout
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from arxfmt.config import default_author
 from support.cli import arx
+from support.servers import program
 from support.trees import write
 
 
@@ -19,7 +20,7 @@ def test_the_nearest_source_names_the_author(one, monkeypatch):
     monkeypatch.setenv("LOGNAME", "login")
     assert author() == "login"
     for key, value in (("name", "Git"), ("email", "git@example.org")):
-        subprocess.run(["git", "config", "--global", f"user.{key}", value], check=True)
+        subprocess.run([program("git"), "config", "--global", f"user.{key}", value], check=True)
     assert author() == "Git <git@example.org>"
     one("config", "--global", "author", "User")
     assert author() == "User"

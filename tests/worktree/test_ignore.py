@@ -1,12 +1,14 @@
+import ctypes
 import os
 import random
-import shutil
 import subprocess
 
 import pytest
 
 from arxfmt.observer import Observer
 from arxfmt.worktree.ignore import Ignorer
+from support.cli import arx_process
+from support.servers import program
 from support.trees import DIRECTORY, get, write
 
 NAMES = ["a", "b", "ab", "a.o", "#a", "!a", "a b", "a ", "[a]", "\u00e9"]
@@ -22,7 +24,6 @@ def addable(root):
     }
 
 
-@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 def test_random_rules_mean_what_they_mean_to_git(tmp_path):
     chance = random.Random(1)
 
@@ -37,7 +38,7 @@ def test_random_rules_mean_what_they_mean_to_git(tmp_path):
         )
         return start + middle + chance.choice(["", "", "", "/", "/**"])
 
-    subprocess.run(["git", "init", "-q", tmp_path], check=True)
+    subprocess.run([program("git"), "init", "-q", tmp_path], check=True)
     directories = ["", "ba/", "ba/bb/", "c/", "c/c/", "c/c/ba/"]
     for case in range(120):
         files = {directory + name: "" for directory in directories for name in chance.sample(NAMES, 3)}
@@ -96,11 +97,20 @@ def test_a_part_of_a_project_honours_the_ignore_files_above_it(one, repo, tmp_pa
     assert part.write({"x.o": "", "out": "", "top": ""}).status == ["? top"]
 
 
-@pytest.mark.skipif(os.name != "posix" or os.getuid() == 0, reason="needs permissions that bind")
+def give_up_root():
+    """The next program keeps its user id, and so its files, but permissions bind it."""
+    if os.getuid() == 0:
+        drop_from_bounding_set, override_permissions, read_anything = 24, 1, 2
+        for capability in (override_permissions, read_anything):
+            assert ctypes.CDLL(None).prctl(drop_from_bounding_set, capability, 0, 0, 0) == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs permissions that bind")
 def test_an_unreadable_directory_stops_a_commit_but_not_status(one):
     (one.write({"private/file": ""}) / "private").chmod(0)
-    assert one.status == ["? private/"]
-    assert "private" in one("commit", "-A", "-m", "All", status=3).err
+    options = {"cwd": one.root, "preexec_fn": give_up_root}
+    assert arx_process("status", **options).out == "? private/\n"
+    assert "private" in arx_process("commit", "-A", "-m", "All", status=3, **options).err
     (one / "private").chmod(0o700)
 
 
