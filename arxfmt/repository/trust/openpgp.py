@@ -1,6 +1,7 @@
 """Reading public keys and checking signatures, inside this process and against given keys alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property, reduce
 
@@ -27,10 +28,8 @@ class PublicKey:
     """All versions of one key as one. The older self-signatures show that it was valid back then."""
 
     def __init__(self, versions: Sequence[bytes]) -> None:
-        try:
+        with _reading_key():
             self._cert = reduce(pysequoia.Cert.merge, map(pysequoia.Cert.from_bytes, versions))
-        except RuntimeError as error:
-            raise UntrustedError(f"a public key cannot be read: {_first_line(error)}") from None
         self.fingerprint = self._cert.fingerprint.upper()
 
     def __str__(self) -> str:
@@ -63,12 +62,15 @@ class PublicKey:
 
     @property
     def key_ids(self) -> list[str]:
-        packets = PacketPile.from_bytes(bytes(self._cert))
-        return [(packet.key_id or "").upper() for packet in packets if packet.tag in _KEY_TAGS]
+        with _reading_key():
+            packets = PacketPile.from_bytes(bytes(self._cert))
+            # The id comes first, as asking a packet of an unknown kind for its tag fails.
+            return [packet.key_id.upper() for packet in packets if packet.key_id and packet.tag in _KEY_TAGS]
 
     def armored(self) -> bytes:
         """Without comment lines, which hold names as their owners wrote them."""
-        lines = str(self._cert).encode().split(b"\n")
+        with _reading_key():
+            lines = str(self._cert).encode().split(b"\n")
         return b"\n".join([lines[0], *lines[lines.index(b"") :]])
 
     def has_signed(self, data: bytes, signature: Signature) -> bool:
@@ -115,5 +117,11 @@ def _own_part(cert: pysequoia.Cert) -> PublicKey:
     return PublicKey([bytes(pysequoia.Cert.from_packets(own))])
 
 
-def _first_line(error: Exception) -> str:
-    return str(error).partition("\n")[0]
+@contextmanager
+def _reading_key() -> Iterator[None]:
+    """pysequoia takes in keys that it cannot write out, or whose parts it cannot name."""
+    try:
+        yield
+    except RuntimeError as error:
+        reason = str(error).partition("\n")[0]
+        raise UntrustedError(f"a public key cannot be read: {reason}") from None
