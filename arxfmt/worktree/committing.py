@@ -38,8 +38,13 @@ class Prepared(NamedTuple):
     working: Tree
 
 
-def prepare_commit(project: ProjectTree, paths: Sequence[bytes] = (), *, add_all: bool = False) -> Prepared:
-    """Read the files, and raise if they cannot be committed. It needs no network."""
+def prepare_commit(
+    project: ProjectTree, paths: Sequence[bytes] = (), *, add_all: bool = False, rescue: bool = False
+) -> Prepared:
+    """Read the files, and raise if they cannot be committed.
+
+    With `rescue`, unchanged files will do if the branch has lost their revision. Only that needs the network.
+    """
     state = project.state
     check_not_a_tag(state.branch)
     project.check_no_conflicts()
@@ -67,6 +72,10 @@ def prepare_commit(project: ProjectTree, paths: Sequence[bytes] = (), *, add_all
                 raise not_versioned(project, path)
         tree = carry(base, working, paths)
     if tree.hash == base.hash and not (state.merges or state.extras or state.forked_from):
+        from .stranded import has_stranded_base
+
+        if rescue and has_stranded_base(project):
+            return Prepared(tree, working)
         if add_all:
             project.save(state, working)
         raise NothingToCommitError(

@@ -1,8 +1,10 @@
 """Sending a tree's revisions to other repositories, and fetching theirs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..errors import ActionNeededError, ArxError, OutOfDateError
+from ..errors import ActionNeededError, ArxError, NoRepositoryError, OutOfDateError, UnreachableError
 from ..format.log import Ref
 from ..repository.replica import Replica
 from ..repository.replication.mirror import ensure_destination, mirror
@@ -56,7 +58,7 @@ def push(
     is_home = not is_embedded(project) and url in (state.url, state.write_url)
     sent: list[Ref] = []
     if every_branch or not is_home:
-        with open_home(project) as source:
+        with _advising_rescue(project), open_home(project) as source:
             if source.url != destination.url and not (
                 is_home and source.url == project.resolve_url(state.url)
             ):
@@ -115,6 +117,19 @@ def pull(project: ProjectTree, source: Replica, branch: str | None = None) -> Ex
         else:
             copied = Transfer(source, home, {source.choose_branch(branch).name: state.branch}).run()
     return Exchanged(source.url, list(copied.revisions))
+
+
+@contextmanager
+def _advising_rescue(project: ProjectTree) -> Iterator[None]:
+    try:
+        yield
+    except (NoRepositoryError, UnreachableError) as error:
+        if has_outbox(project):
+            error.hint = (
+                "If the tree's repository is gone for good, save the local commits from the tree's top with"
+                f" 'arx mirror {OUTBOX} URL'; then run 'arx config url URL' and 'arx push'."
+            )
+        raise
 
 
 def _copy(source: Replica, destination: Replica, branches: dict[str, str] | None, fork: bool) -> list[Ref]:

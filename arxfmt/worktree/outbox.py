@@ -76,6 +76,8 @@ def send(local: History, home: History, store: Store) -> list[Log]:
     for log in waiting_revisions(local):
         home = home.replica.history(home.name)
         is_new = not home.holds(log.ref)
+        if not is_new and not all(map(home.find, log.parents)):
+            continue  # it was mirrored there, without the history before it
         parents = [home.log(parent) for parent in log.parents]
         said = local.described(log)
         description = Description(said.author, said.date, said.message, log.extras, log.foreign)

@@ -135,9 +135,15 @@ def list_aside(project: ProjectTree) -> list[Aside]:
 
 
 def choose_aside(project: ProjectTree, number: int | None) -> Aside:
-    for aside in reversed(list_aside(project)):
+    kept = list_aside(project)
+    for aside in reversed(kept):
         if aside.operation in _FOR_PLAIN_REDO if number is None else aside.number == number:
             return aside
+    if kept and number is None:
+        raise NotFoundError(
+            "no undo or revert is left to redo",
+            f"'arx redo {kept[-1].number}' brings back what the last {kept[-1].operation} discarded.",
+        )
     raise NotFoundError(
         "nothing was set aside" + ("" if number is None else f" as number {number}"),
         "'arx redo --list' shows all that is kept.",

@@ -80,6 +80,8 @@ def follow(
     target = target or base
     if target:
         rebuilder.tree(target)
+    if revision is not None and base and target and target.tree != base.tree:
+        _keep_if_stranded(project, history, base, target)
     conflicts = move_to(project, history, target, state)
     heads = history.heads()
     return Updated(base, target, conflicts, heads if len(heads) > 1 else (), at_fork)
@@ -125,6 +127,17 @@ def stamp_of(history: History, log: Log | None) -> str:
     return history.branch.stamp if hint and [head.ref for head in hint.heads] == [log.ref] else ""
 
 
+def _keep_if_stranded(project: ProjectTree, history: History, base: Log, target: Log) -> None:
+    from .stranded import is_stranded, keep_base
+
+    if is_stranded(history, base):
+        number = keep_base(project, history, base, target)
+        project.observer.warn(
+            f"no head of {history} follows revision {base.ref}, so its changes are set aside;"
+            f" 'arx redo {number}' brings them back"
+        )
+
+
 def _expect_news(rebuilder: Rebuilder, base: Log | None) -> None:
     """Ask in one round for the newest revision, and for what shows that it follows the base."""
     branch = rebuilder.history.branch
@@ -154,12 +167,14 @@ def _way_forward(history: History, base: Log | None) -> tuple[Log | None, bool]:
     if base.number > heads[0].number and history.find(base.ref) is None:
         history.replica.observer.warn(
             f"{history} only reaches revision {heads[0].ref}, and this tree is at {base.ref} already;"
-            " 'arx update head' goes back"
+            " if the host has lost revisions, 'arx mirror' them from a newer replica, or save these files"
+            " with 'arx commit --fork'"
         )
         return None, False
     raise ActionNeededError(
         f"no head of {history} follows this tree's revision, {base.ref}: it may have been retired or deleted",
-        f"To move to the newest head, {heads[0].ref}, with your edits: arx update head",
+        f"'arx commit --fork' saves these files as a head, for 'arx merge'. 'arx update head' moves to"
+        f" {heads[0].ref} with your edits, and sets the changes of {base.ref} aside for 'arx redo'.",
     )
 
 

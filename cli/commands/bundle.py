@@ -6,6 +6,7 @@ from pathlib import Path
 
 from arxfmt.errors import ActionNeededError, UsageError
 from arxfmt.repository.replication.bundle import is_bundle, open_bundle, write_bundle
+from arxfmt.worktree.homes import has_outbox
 
 from ..context import open_target
 from ..copy_output import add_branch_argument, chosen_branches, copied_json, copied_line
@@ -38,6 +39,8 @@ def run_bundle(args: Namespace, terminal: Terminal) -> None:
         raise ActionNeededError(f"{path} exists already", "Choose another name, or replace it with --force.")
     with ExitStack() as stack:
         target = stack.enter_context(open_target(args.source, terminal))
+        if target.tree and has_outbox(target.tree):
+            terminal.warn("the local commits are left out; 'arx bundle --from _arx/outbox FILE' holds them")
         other = None
         if args.other and is_bundle(args.other):
             other = stack.enter_context(open_bundle(args.other, None, terminal))

@@ -36,7 +36,8 @@ def run_commit(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) 
     """
     landed = None if args.local else finish_attempt(tree)
     try:
-        prepared = prepare_commit(tree, [tree.path_of(path) for path in args.paths], add_all=args.all)
+        paths = [tree.path_of(path) for path in args.paths]
+        prepared = prepare_commit(tree, paths, add_all=args.all, rescue=args.fork and not args.local)
     except NothingToCommitError:
         if landed:
             return _report(terminal, landed)
