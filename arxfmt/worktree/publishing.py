@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import OutOfDateError, UsageError
+from ..format.directory import DIRECTORY, EMPTY_DIRECTORY
 from ..format.log import Log
 from ..format.tree import Tree
 from ..repository.commit import commit_tree, finish_commit, was_interrupted
@@ -73,6 +74,12 @@ def _publish(history: History, store: Store, directory: Path, description: Descr
         history.replica.observer.note(f"{history} has several heads; following the newest, {parents[0].ref}")
     before = rebuilder.tree(parents[0]) if parents else Tree(store)
     tree = read_directory(directory, before, store, history.replica)
+    if tree.hash == EMPTY_DIRECTORY != before.hash:
+        count = sum(node.kind != DIRECTORY for node in before.walk())
+        history.replica.observer.warn(
+            f"{directory} holds nothing to publish, so this removes every file ({count});"
+            f" revision {parents[0].ref} still has them"
+        )
     if not parents or tree.hash != before.hash:
         return Published(commit_tree(history, store, tree, parents, description), True)
     if was_interrupted(history, parents[0]):

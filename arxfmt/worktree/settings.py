@@ -1,10 +1,12 @@
 """Changing the addresses that a tree remembers."""
 
 import re
+from contextlib import suppress
 
-from ..errors import ActionNeededError, NotFoundError, UsageError
+from ..errors import ActionNeededError, ArxError, NotFoundError, UsageError
+from ..repository.create import is_repository
 from ..storage import urls
-from .homes import stored_url
+from .homes import open_url, stored_url
 from .project import ProjectTree
 from .state import Remote
 
@@ -17,6 +19,7 @@ def set_address(project: ProjectTree, key: str, url: str | None) -> None:
         project.save(project.state._replace(write_url=stored))
     elif stored:
         project.save(project.state._replace(url=stored, stamp=""))
+        _warn_of_a_typo(project, stored)
     else:
         raise UsageError("a tree needs a url", "Give another one.")
 
@@ -37,6 +40,15 @@ def remove_remote(project: ProjectTree, name: str) -> None:
     if name not in dict(state.remotes):
         raise NotFoundError(f"there is no remote {name!r}", "'arx remote' lists them.")
     project.save(state._replace(remotes=tuple(remote for remote in state.remotes if remote.name != name)))
+
+
+def _warn_of_a_typo(project: ProjectTree, url: str) -> None:
+    """Only on a disk: a setting must not need the network."""
+    if urls.is_local(url):
+        with suppress(ArxError), open_url(project, url) as replica:
+            if is_repository(replica):
+                return
+        project.observer.warn(f"there is no arx repository at {project.resolve_url(url)}")
 
 
 def _checked(project: ProjectTree, url: str) -> str:

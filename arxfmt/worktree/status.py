@@ -18,10 +18,6 @@ class Status(NamedTuple):
     missing: list[bytes]
     untracked: list[bytes]
 
-    @property
-    def is_clean(self) -> bool:
-        return not (self.changes or self.missing or self.untracked)
-
 
 def read_status(project: ProjectTree, paths: Sequence[bytes] = ()) -> Status:
     """`paths` are versioned paths that limit it."""

@@ -65,3 +65,8 @@ def test_no_password_is_stored_or_shown(one):
     assert "sftp://me@127.0.0.1/code" in results[-1].out
     assert not any("hunter2" in result.out + result.err for result in results)
     assert b"hunter2" not in (one / "_arx/state").read_bytes()
+
+
+def test_a_url_that_names_no_repository_is_pointed_out(one, repo, tmp_path):
+    assert "no arx repository" in one("config", "url", tmp_path / "typo").err
+    assert one("config", "url", repo).err == ""

@@ -185,3 +185,7 @@ def test_a_url_in_the_place_of_a_directory_is_refused_and_not_shown(one, repo, t
         error = arx(*words, status=2).err
         assert "first" in error and "secret" not in error
     assert not (tmp_path / "ftp:").exists()
+
+
+def test_publishing_an_empty_directory_says_what_it_removes(one, repo, tmp_path):
+    assert "every file (3)" in arx("publish", write(tmp_path / "unmounted", {}), repo, "-m", "Nothing").err
