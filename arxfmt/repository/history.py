@@ -88,7 +88,7 @@ class History:
         if log is None:
             raise IncompleteError(
                 f"revision {ref} is not in {self.replica.url}",
-                "If the branch was forked from another repository, 'arx mirror THAT,BRANCH THIS,upstream' brings"
+                "If this is a fork of another repository, 'arx mirror THAT,BRANCH THIS,upstream' brings"
                 " the older history. Otherwise run 'arx verify'.",
             )
         return log
