@@ -86,6 +86,10 @@ class Annotator:
                         heapq.heappush(queue, earlier.key)
                     waiting.setdefault(earlier.key, (earlier, []))[1].extend(passed)
             if suspects:
+                if not all(map(self._graph.find, version.log.parents)):
+                    self._observer.note(
+                        f"the history before {version.log.ref} is elsewhere, so its lines may be older"
+                    )
                 source = source_of(self._graph.described(version.log), version.path)
                 yield from ((final, Origin(source, line)) for line, final in suspects)
 

@@ -91,3 +91,11 @@ def test_a_kept_answer_follows_an_amendment(repo, root, get):
         assert authors(near) == authors(far) == {root.author}
         arx("amend-log", f"{repo}@0", "--author", "Editor", "-m", "Amended")
         assert authors(near) == authors(far, "-r", 0) == authors(far) == {"Editor"}
+
+
+def test_a_fork_says_that_the_history_goes_on_elsewhere(root, get, tmp_path):
+    tree = get()
+    assert arx("annotate", "b", cwd=tree).err == ""
+    arx("fork", tmp_path / "other", cwd=tree)
+    arx("commit", "-m", "Fork", cwd=tree)
+    assert "elsewhere" in arx("annotate", tmp_path / "other", "a").err
