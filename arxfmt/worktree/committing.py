@@ -28,6 +28,7 @@ from .disk import write_whole
 from .homes import has_outbox, is_embedded, open_home, open_source, open_url
 from .outbox import check_adds_no_head, discard_outbox, keep_parent, send, waiting_revisions
 from .project import ProjectTree
+from .pruning import prune_store
 from .state import OUTBOX, Source
 
 
@@ -114,6 +115,7 @@ def commit(
             raise
     conclude(project, log, after)
     project.sweep()
+    prune_store(project)
     return log
 
 

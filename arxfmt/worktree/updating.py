@@ -16,6 +16,7 @@ from ..repository.replica import Replica
 from .attempts import finish_attempt
 from .homes import has_outbox, open_history, open_home, open_source
 from .project import ProjectTree
+from .pruning import prune_store
 from .state import State
 
 
@@ -83,6 +84,8 @@ def follow(
     if revision is not None and base and target and target.tree != base.tree:
         _keep_if_stranded(project, history, base, target)
     conflicts = move_to(project, history, target, state)
+    if base and target and base.id != target.id:
+        prune_store(project)
     heads = history.heads()
     return Updated(base, target, conflicts, heads if len(heads) > 1 else (), at_fork)
 
