@@ -177,7 +177,10 @@ def _binary_content(objects: Objects, patch: FilePatch, old: Node | None) -> str
     if patch.new_path is None:
         return ""
     if not patch.binary_hunks:
-        raise MisfitError("it is binary, and the patch does not hold its content")
+        raise ConflictError(
+            f"{show_path(patch.new_path)} is binary, and the patch does not hold its content",
+            "Nothing was changed. Make the patch with 'arx diff --binary' or 'git diff --binary'.",
+        )
     hunk = patch.binary_hunks[0]
     chunks = inflate(hunk)
     if hunk.is_delta:

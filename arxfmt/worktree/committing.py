@@ -29,6 +29,7 @@ from .homes import has_outbox, is_embedded, open_home, open_source, open_url
 from .outbox import check_adds_no_head, discard_outbox, keep_parent, send, waiting_revisions
 from .project import ProjectTree
 from .pruning import prune_store
+from .relocation import namesake_beside
 from .state import OUTBOX, Source
 
 
@@ -114,6 +115,11 @@ def commit(
             error.hint = f"To commit here and push later, run 'arx commit --local'. {error.hint}".strip()
             raise
     conclude(project, log, after)
+    if twin := namesake_beside(project.root, state.write_url or state.url):
+        project.observer.note(
+            f"this tree commits to {state.write_url or state.url}, and not to {twin} beside it;"
+            " 'arx config' changes that"
+        )
     project.sweep()
     prune_store(project)
     return log

@@ -14,6 +14,7 @@ from ..store.database import StoreDamagedError
 from .homes import has_outbox, is_embedded, open_home, open_source, open_stand_in, stored_url, use_own_key
 from .outbox import check_adds_no_head, discard_outbox, send, waiting_revisions
 from .project import ProjectTree
+from .relocation import moved_to
 from .state import OUTBOX, Remote, Source
 
 
@@ -114,6 +115,9 @@ def pull(project: ProjectTree, source: Replica, branch: str | None = None) -> Ex
             )
         if branch is None:
             copied = mirror(source, home, web=False)
+            home.refresh(keep_logs=True)
+            if (holder := moved_to(home, source, state.branch)) is not None:
+                project.observer.warn(f"{_gone(source, state.branch, holder)}; run 'arx switch ,{holder}'")
         else:
             copied = Transfer(source, home, {source.choose_branch(branch).name: state.branch}).run()
     return Exchanged(source.url, list(copied.revisions))
@@ -132,15 +136,41 @@ def _advising_rescue(project: ProjectTree) -> Iterator[None]:
         raise
 
 
+def _without_moved(
+    source: Replica, destination: Replica, branches: dict[str, str] | None
+) -> dict[str, str] | None:
+    """A stale tree must not bring back a branch that was moved at the destination."""
+    wanted = branches or {branch.name: branch.name for branch in source.all_branches()}
+    kept = dict(wanted)
+    for name, new_name in wanted.items():
+        if name == new_name and (holder := moved_to(source, destination, name)) is not None:
+            problem = _gone(destination, name, holder)
+            if branches:
+                raise ActionNeededError(
+                    problem, f"Run 'arx pull' and 'arx switch ,{holder}'; or pass --fork to start it anew."
+                )
+            destination.observer.warn(f"{problem}, so it is not pushed; --fork starts it anew")
+            del kept[name]
+    return branches if kept == wanted else kept
+
+
+def _gone(replica: Replica, name: str, holder: str) -> str:
+    shown = [f"the branch {one}" if one else "the default branch" for one in (name, holder)]
+    return f"at {replica.url}, the revisions of {shown[0]} now stand in {shown[1]}"
+
+
 def _copy(source: Replica, destination: Replica, branches: dict[str, str] | None, fork: bool) -> list[Ref]:
     source.require()
     ensure_destination(source, destination)
+    if not fork:
+        branches = _without_moved(source, destination, branches)
     transfer = Transfer(source, destination, branches, as_member=True)
     for name in () if fork or transfer.is_empty else branches.values() if branches else source.branch_names():
         if transfer.adds_head(name):
             raise OutOfDateError(
                 f"the push would add a head to {destination.branch(name)}",
-                "Run 'arx pull', 'arx merge' and 'arx commit' first; or pass --fork to make a second head.",
+                f"Check that it is the same project. Then run 'arx pull {destination.url}', 'arx merge' and"
+                " 'arx commit' first; or pass --fork to make a second head.",
             )
     revisions = list(transfer.run().revisions)
     destination.refresh(keep_logs=True)

@@ -109,7 +109,9 @@ def open_first(
 def check_nothing_waits(project: ProjectTree) -> None:
     if has_outbox(project):
         raise ActionNeededError(
-            "this tree has local commits that are not pushed yet", "Run 'arx push' first, or 'arx unpull'."
+            "this tree has local commits that are not pushed yet",
+            "Run 'arx push' first, or 'arx unpull'. To take them to a repository of your own, run"
+            f" 'arx mirror {OUTBOX} URL' at the tree's top, then 'arx config url URL' and 'arx push'.",
         )
 
 

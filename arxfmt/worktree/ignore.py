@@ -91,10 +91,18 @@ class Ignorer:
         elif not is_directory or (self.only_looks and not self._is_readable(path)):
             yield path, seen
         elif first := next(inside := self.below(path), None):
+            if not self.only_looks:
+                self._warn_if_repository(path)
             yield from [(path, seen), first]
             yield from inside
         elif not os.listdir(self._root + b"/" + path):  # one that holds only ignored files is ignored too
             yield path, seen
+
+    def _warn_if_repository(self, directory: bytes) -> None:
+        from .relocation import is_repository_directory
+
+        if is_repository_directory(Path(os.fsdecode(self._root + b"/" + directory))):
+            self.observer.warn(f"{show_path(directory)} is an arx repository; .arxignore can leave it out")
 
     def _is_readable(self, directory: bytes) -> bool:
         return os.access(self._root + b"/" + directory, os.R_OK | os.X_OK)

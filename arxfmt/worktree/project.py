@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from ..errors import ActionNeededError, NotFoundError, UsageError
+from ..errors import ActionNeededError, NoRepositoryError, NotFoundError, UsageError
 from ..format.directory import DIRECTORY, Objects
 from ..format.log import Log
 from ..format.paths import is_within, join_path, show_path
@@ -83,6 +83,10 @@ class ProjectTree:
         if isinstance(error, StoreDamagedError):
             self._discard_store()
             error.hint = "It only held copies, and was discarded. Run the command again."
+        elif isinstance(error, NoRepositoryError) and error.message.endswith(
+            f" {self.resolve_url(self.state.url)}"
+        ):
+            error.hint = f"If it has moved, run 'arx config url NEW-URL'. {error.hint}".strip()
         elif error is None and "store" in self.__dict__:
             self.store.commit()
         self.close()

@@ -12,6 +12,7 @@ from ..repository.revisions import resolve_revision
 from .homes import has_outbox, is_embedded, open_source
 from .outbox import discard_outbox, kept_parent, waiting_revisions
 from .project import ProjectTree
+from .relocation import other_holder
 from .reverting import set_aside
 from .state import EMBEDDED, OUTBOX, Source
 from .updating import move_to
@@ -41,10 +42,20 @@ def unpull(project: ProjectTree, revision: str | None = None, *, keep: bool = Fa
         conflicts, aside = _step_back(project, history, doomed, keep)
         delete_revisions(history.replica, state.branch, [log.ref for log in doomed], hand_over=True)
         history.replica.refresh()
+        _warn_of_holders(project, history.replica.history(state.branch), doomed)
         is_empty = not is_embedded(project) and not waiting_revisions(history.replica.history(state.branch))
     if is_empty:
         discard_outbox(project.root)
     return Unpulled(doomed, conflicts, aside)
+
+
+def _warn_of_holders(project: ProjectTree, history: History, removed: list[Log]) -> None:
+    for log in removed:
+        if (holder := other_holder(history, log.ref)) is not None:
+            project.observer.warn(
+                f"{history.replica.branch(holder)} still needs revision {log.ref}, and keeps it;"
+                " 'arx push --all' would publish it"
+            )
 
 
 def _with_descendants(history: History, first: Log, *, named: bool) -> list[Log]:

@@ -155,9 +155,13 @@ def _way_forward(history: History, base: Log | None) -> tuple[Log | None, bool]:
     heads = history.heads()
     if not heads:
         if base:
+            from .relocation import other_holder
+
+            holder = other_holder(history, base.ref)
+            switch = "'arx switch' to it" if holder is None else f"run 'arx switch ,{holder}'"
             raise ActionNeededError(
                 f"{history} has no revisions, though this tree is at {base.ref}",
-                "If the branch was moved, 'arx switch' to it; to start it anew, 'arx commit --fork'.",
+                f"If the branch was moved, {switch}; to start it anew, 'arx commit --fork'.",
             )
         return None, False
     if base is None or names.is_tag(history.name):

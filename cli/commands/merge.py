@@ -1,8 +1,10 @@
 """arx merge, arx resolve"""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from arxfmt.errors import UsageError
+from arxfmt.errors import NoRepositoryError, UsageError
 from arxfmt.worktree.merging import Outcome, head_to_merge, merge, open_graph
 from arxfmt.worktree.project import ProjectTree
 from arxfmt.worktree.resolving import OURS, THEIRS, resolve
@@ -35,7 +37,10 @@ def run_merge(args: Namespace, terminal: Terminal, tree: ProjectTree) -> int:
         return _abort(args, terminal, tree)
     outcome = theirs = None
     if tree.finished != "merge":
-        with open_target(args.url, terminal, bare_revision=True, tree=tree) as target:
+        with (
+            _suggesting_a_branch(args.url),
+            open_target(args.url, terminal, bare_revision=True, tree=tree) as target,
+        ):
             history, is_own = target.history, target.is_own_branch
             history.expect_heads()
             with open_graph(tree, history, is_own=is_own) as graph:
@@ -53,6 +58,16 @@ def run_merge(args: Namespace, terminal: Terminal, tree: ProjectTree) -> int:
     summary += "." if tree.state.conflicts else ". 'arx commit' records it."
     facts: dict[str, object] = {"merged": merged.id if is_new else None}
     return report_outcome(terminal, tree, outcome or Outcome([], tree.state.conflicts), facts, summary)
+
+
+@contextmanager
+def _suggesting_a_branch(text: str | None) -> Iterator[None]:
+    try:
+        yield
+    except NoRepositoryError as error:
+        if text and not set(text) & set("/,:@") and error.message.endswith(text):
+            error.hint = f"For a branch of this repository, write: arx merge ,{text}"
+        raise
 
 
 def _abort(args: Namespace, terminal: Terminal, tree: ProjectTree) -> int:
