@@ -102,7 +102,7 @@ class _Helper:
 
     def _list_for_push(self) -> list[str]:
         replica = self._bridge.replica
-        check_writable(replica)
+        check_writable(replica, "run: git remote set-url --push REMOTE arx::URL")
         replica.expect(None)
         if not is_repository(replica):
             return []

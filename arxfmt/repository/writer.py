@@ -22,14 +22,14 @@ from .workspace import Workspace
 __all__ = ["Revision", "Writer", "check_writable"]
 
 
-def check_writable(replica: Replica) -> None:
+def check_writable(replica: Replica, setting: str = "in a project tree: arx config write-url URL") -> None:
     if not replica.storage.can_write:
         rest = replica.url.partition("://")[2]
         scheme = "davs" if replica.url.startswith("https") else "dav"
         raise ReadOnlyError(
             f"{replica.url} can only be read: plain HTTP takes no uploads",
             f"Write through the host's own address, such as {scheme}://{rest}, sftp://... or ftpes://...;"
-            " in a project tree, set it once with: arx config write-url URL",
+            f" to set it once, {setting}",
         )
 
 

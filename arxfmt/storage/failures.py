@@ -49,7 +49,9 @@ def taken(where: str) -> AlreadyExistsError:
 
 
 def too_long(where: str, limit: int) -> LimitError:
-    return LimitError(f"{where} is longer than the {limit} bytes expected", "Run `arx verify` there.")
+    return LimitError(
+        f"{where} is longer than the {limit} bytes expected", "Run 'arx verify' on the repository."
+    )
 
 
 def unreachable(where: str, detail: object) -> UnreachableError:
@@ -82,7 +84,7 @@ def denied(where: str, detail: object, *, writing: bool) -> StorageError:
 
 
 def failed(where: str, detail: object) -> StorageError:
-    return StorageError(f"{where}: {detail}", "Run `arx doctor` on the URL to see what works there.")
+    return StorageError(f"{where}: {detail}", "Run 'arx doctor' on the URL to see what works there.")
 
 
 def from_os_error(error: OSError, where: str, *, writing: bool) -> StorageError:

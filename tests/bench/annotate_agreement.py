@@ -10,12 +10,11 @@ from pathlib import Path
 if __name__ == "__main__":
     sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from bench.imported import argument_parser, imported
-
 from arxfmt.history.ancestry import Graph
 from arxfmt.history.annotate import Annotator
 from arxfmt.history.annotations import AnnotationCache
 from arxfmt.store import Store
+from bench.imported import argument_parser, imported
 
 
 def busiest_files(history, count):
@@ -27,7 +26,9 @@ def busiest_files(history, count):
 
 def blamed_revisions(history, path):
     blame = history.git("blame", "--line-porcelain", "main", "--", path).stdout
-    return [history.logs[commit.decode()].ref for commit in re.findall(rb"^([0-9a-f]{40}) \d+ \d+", blame, re.M)]
+    return [
+        history.logs[commit.decode()].ref for commit in re.findall(rb"^([0-9a-f]{40}) \d+ \d+", blame, re.M)
+    ]
 
 
 def main(arguments=None):
@@ -44,10 +45,15 @@ def main(arguments=None):
                 lines, origins = annotator.annotate(history.history.newest(), path)
             seconds = time.process_time() - started
             rows = enumerate(zip(lines, origins, blamed_revisions(history, path), strict=True), 1)
-            differing = [(at, line, ours.source.ref, ref) for at, (line, ours, ref) in rows if ours.source.ref != ref]
+            differing = [
+                (at, line, ours.source.ref, ref) for at, (line, ours, ref) in rows if ours.source.ref != ref
+            ]
             blank += sum(not line.strip() for _, line, _, _ in differing)
             agreed, total = agreed + len(lines) - len(differing), total + len(lines)
-            print(f"{len(lines) - len(differing):6} of {len(lines):5}  {seconds:5.1f} s  {os.fsdecode(path)}", flush=True)
+            print(
+                f"{len(lines) - len(differing):6} of {len(lines):5}  {seconds:5.1f} s  {os.fsdecode(path)}",
+                flush=True,
+            )
             for at, line, ours, theirs in differing if args.differences else ():
                 print(f"    {at:5}  arx {ours}  git {theirs}  {line[:70]!r}")
     print(f"{agreed} of {total} lines agree ({agreed / max(total, 1):.2%}); {blank} of the others are blank.")

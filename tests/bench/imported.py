@@ -28,7 +28,9 @@ class Imported:
 def git(directory, *arguments, check=True):
     """With nobody's settings, so that its answers are those of a fresh installation."""
     environment = {**os.environ, "GIT_CONFIG_NOSYSTEM": "1", "GIT_CONFIG_GLOBAL": os.devnull}
-    return subprocess.run(["git", "-C", directory, *arguments], capture_output=True, check=check, env=environment)
+    return subprocess.run(
+        ["git", "-C", directory, *arguments], capture_output=True, check=check, env=environment
+    )
 
 
 def argument_parser(description):

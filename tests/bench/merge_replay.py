@@ -10,8 +10,6 @@ from pathlib import Path
 if __name__ == "__main__":
     sys.path[0] = str(Path(__file__).resolve().parent.parent)
 
-from bench.imported import argument_parser, imported
-
 from arxfmt.format.directory import DIRECTORY, EMPTY_DIRECTORY, LINK
 from arxfmt.format.link import decode_link
 from arxfmt.history.ancestry import Graph
@@ -19,6 +17,7 @@ from arxfmt.history.bases import Bases
 from arxfmt.history.merge import merge_trees
 from arxfmt.history.unified import MODES, blob_id
 from arxfmt.store import Store
+from bench.imported import argument_parser, imported
 
 SAME = "git clean, arx gives the same tree"
 DIFFERENT = "git clean, arx gives another tree with no conflict"
@@ -31,7 +30,7 @@ OUTCOMES = (SAME, ONLY_ARX_CONFLICTS, DIFFERENT, BOTH_CONFLICT, AS_COMMITTED, NO
 
 
 def git_tree_ids(store):
-    """A function from a directory's hash to git's id for it, which leaves out file ids and empty directories."""
+    """A function from a directory's hash to git's id for it, without file ids and empty directories."""
 
     @cache
     def object_id(kind, digest):
@@ -59,7 +58,9 @@ def replay_merges(history, store):
     merges = history.git("rev-list", "--reverse", "--parents", "--min-parents=2", "--max-parents=2", "main")
     for line in merges.stdout.decode().splitlines():
         commit, *parents = line.split()
-        by_git = history.git("merge-tree", "--write-tree", "--allow-unrelated-histories", *parents, check=False)
+        by_git = history.git(
+            "merge-tree", "--write-tree", "--allow-unrelated-histories", *parents, check=False
+        )
         if by_git.returncode > 1:
             raise SystemExit(by_git.stderr.decode())
         left, right = (history.logs[parent] for parent in parents)
@@ -89,7 +90,12 @@ def main(arguments=None):
             counts[outcome] += 1
             slowest = max(slowest, seconds)
             if outcome not in (SAME, BOTH_CONFLICT):
-                print(commit[:12], outcome, *(f"({one.kind}: {one.path!r})" for one in conflicts[:3]), flush=True)
+                print(
+                    commit[:12],
+                    outcome,
+                    *(f"({one.kind}: {one.path!r})" for one in conflicts[:3]),
+                    flush=True,
+                )
     for outcome in OUTCOMES:
         print(f"{counts[outcome]:6}  {outcome}")
     clean = counts[SAME] + counts[DIFFERENT] + counts[ONLY_ARX_CONFLICTS]

@@ -220,6 +220,9 @@ def test_the_signing_key_setting_chooses_among_ones_own(project):
     commit_in(tree, "three")
     signers = [entry["signer"] for entry in arx("log", project.repo, "--json").json]
     assert first in signers[0] and second in signers[1]
+    arx("keys", "remove", project.repo, first)
+    (tree / "later").write_text("later")
+    assert "is no valid member here; signing as" in arx("commit", "-A", "-m", "Later", cwd=tree).err
 
 
 def test_a_write_once_repository_is_signed_and_changes_keys_by_adding_files(people, tmp_path):

@@ -294,7 +294,8 @@ def test_a_branch_deleted_by_mistake_comes_back_from_a_mirror(project):
     arx("delete-branch", f"{project.repo},main")
     arx("mirror", project.repo, copy)
     assert project.text(copy) == "kept"
-    assert "arx sign --adopt" in arx("browse", copy).err
+    assert "arx sign --adopt" in arx("heads", f"{copy},main", status=1).err
+    assert arx("browse", copy).err == ""
     assert "signed already" in arx("sign", copy).out
     arx("sign", "--adopt", f"{copy},main")
     arx("mirror", copy, project.repo)

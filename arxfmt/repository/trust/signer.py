@@ -73,9 +73,12 @@ def choose_key(replica: "Replica", keyring: Keyring, *, unless: Sequence[str] = 
             f"you are not a member of {replica.url}: it is signed, and you hold none of its members' keys",
             f"Ask a member to run 'arx keys add' with your public key. The members are {keyring.describe()}.",
         )
-    name = (terms.preferred_key or setting("signing-key")) if len(mine) > 1 else None
+    name = terms.preferred_key or setting("signing-key")
     preferred = terms.gpg.find(name).fingerprint if name else None
-    return min(mine, key=lambda key: (keyring.key(key).state != "valid", key in unless, key != preferred))
+    chosen = min(mine, key=lambda key: (keyring.key(key).state != "valid", key in unless, key != preferred))
+    if preferred not in (None, chosen, *unless):
+        replica.observer.warn(f"signing-key {name} is no valid member here; signing as {keyring.key(chosen)}")
+    return chosen
 
 
 def checked_signature(gpg: Gpg, data: bytes, fingerprint: str, check: Callable[[bytes], object]) -> bytes:
