@@ -6,7 +6,8 @@ from arxfmt.worktree.project import ProjectTree
 
 from .patch_output import changes_json
 from .terminal import Terminal
-from .tree_output import conflicts_json, counted, show_changes, show_conflicts
+from .tree_output import conflicts_json, show_changes, show_conflicts
+from .wording import counted
 
 
 def report_outcome(

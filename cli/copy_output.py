@@ -4,6 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from arxfmt.repository.replication.delivery import Copied
 
+from .wording import counted
+
 
 def add_branch_argument(parser: ArgumentParser) -> None:
     parser.add_argument(
@@ -18,10 +20,6 @@ def add_branch_argument(parser: ArgumentParser) -> None:
 def chosen_branches(args: Namespace, named: str | None) -> list[str] | None:
     chosen = [name.strip("/") for name in args.branch or ()] + ([] if named is None else [named])
     return chosen or None
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
 
 
 def copied_json(copied: Copied, destination: str) -> dict[str, object]:

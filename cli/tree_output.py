@@ -26,10 +26,6 @@ def address_of(tree: ProjectTree) -> str:
     return f"{url},{branch}" if branch else url
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
 def optional_revision_json(log: Log | None) -> dict[str, object] | None:
     return revision_json(log) if log else None
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import ArxError, IncompleteError, StorageError
@@ -10,7 +9,7 @@ from ..format import names
 from ..format.listing import encode_full_name
 from .branch import Branch
 from .bucket import Bucket
-from .upload import RevisionDirectory, check_sizes, write_files
+from .upload import RevisionDirectory, bytes_of, check_sizes, write_files
 from .workspace import Workspace
 
 
@@ -128,7 +127,7 @@ class Landing:
         self.added.add(directory.name)
         for file in (names.LOG, names.SIGNATURE) if is_ours else ():
             if (content := directory.files.get(file)) is not None:
-                data = content.read_bytes() if isinstance(content, Path) else content
+                data = bytes_of(content)
                 self.replica.fetcher.remember_file(names.join(self._final_path(directory), file), data)
 
     def _rename(self, bucket: Bucket, directory: RevisionDirectory, staged_path: str) -> bool:

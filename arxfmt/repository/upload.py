@@ -27,8 +27,7 @@ class RevisionDirectory(NamedTuple):
         """The sha256 that its log gives for its payload, if that is too large to be held in memory."""
         if all(size_of(content) <= IN_MEMORY_BYTES for content in self.files.values()):
             return None
-        data = self.files[names.LOG]
-        payload = decode_any_log(data.read_bytes() if isinstance(data, Path) else data).payload
+        payload = decode_any_log(bytes_of(self.files[names.LOG])).payload
         return payload.sha256 if payload else None
 
     def release(self) -> None:
@@ -38,6 +37,10 @@ class RevisionDirectory(NamedTuple):
 
 
 Revision = Sequence[RevisionDirectory]
+
+
+def bytes_of(content: Content) -> bytes:
+    return content.read_bytes() if isinstance(content, Path) else content
 
 
 def size_of(content: Content) -> int:

@@ -15,11 +15,11 @@ from arxfmt.repository.replication.removal import (
 from arxfmt.repository.revisions import resolve_revision
 
 from ..context import Target, open_target
-from ..copy_output import counted
 from ..message import add_author_argument, read_author
 from ..revision_output import revision_json, subject
 from ..revision_target import open_revision_target
 from ..terminal import Terminal
+from ..wording import counted
 
 
 def configure_move_branch(parser: ArgumentParser) -> None:

@@ -15,7 +15,8 @@ from ..context import open_target, tree_command
 from ..links import add_link_arguments, follow_links
 from ..revision_output import revision_json, subject
 from ..terminal import Terminal
-from ..tree_output import conflicts_json, counted, report_update, show_conflicts_to_settle
+from ..tree_output import conflicts_json, report_update, show_conflicts_to_settle
+from ..wording import counted
 
 
 def configure_push(parser: argparse.ArgumentParser) -> None:

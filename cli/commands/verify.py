@@ -10,8 +10,8 @@ from arxfmt.repository.replication.repair import repair
 from arxfmt.repository.replication.verify import verify
 
 from ..context import open_target
-from ..copy_output import counted
 from ..terminal import Styled, Terminal
+from ..wording import counted
 
 _MOST_SHOWN = 12
 _OWN_MENDING = (Part.HINT, Part.SIDE, Part.README)

@@ -1,13 +1,13 @@
 """Signing as one of a repository's members."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...config import setting
 from ...errors import ActionNeededError, UntrustedError
 from ...format import names
 from ...format.records import has_title
+from ..upload import bytes_of
 from .gpg import Gpg, NoGpgError
 from .keyring import Keyring
 from .terms import terms_of
@@ -46,7 +46,7 @@ def signing_key(replica: "Replica", keyring: Keyring) -> str | None:
 
 
 def admit(writer: "Writer", keyring: Keyring, directory: "RevisionDirectory") -> "RevisionDirectory":
-    data, signature = (_bytes_of(directory.files.get(file, b"")) for file in (names.LOG, names.SIGNATURE))
+    data, signature = (bytes_of(directory.files.get(file, b"")) for file in (names.LOG, names.SIGNATURE))
     try:
         if not has_title(data, "side log"):
             keyring.signer(data, signature)
@@ -95,7 +95,3 @@ def checked_signature(gpg: Gpg, data: bytes, fingerprint: str, check: Callable[[
         f"readers would refuse what gpg signed with the key {fingerprint}: {objection}",
         "If you have extended the key or given it a new subkey, run: arx keys refresh",
     )
-
-
-def _bytes_of(content: bytes | Path) -> bytes:
-    return content.read_bytes() if isinstance(content, Path) else content
