@@ -48,7 +48,7 @@ def large_file(bench):
         bench.memory(bench.record(f"get {label}, {transport}", "arx", [sample]), 256)
 
     for transport, kind in _LARGE_FILE_HOSTS.items():
-        server = bench.server(kind)
+        server = bench.server(kind, **({"etags": False} if transport == "S3" else {}))
         url = f"{server.url}/code"
         sample = bench.measure("arx", "publish", source, url, "-m", "Add a file", env=server.env)
         bench.memory(bench.record(f"publish {label}, {transport}", "arx", [sample]), 256)

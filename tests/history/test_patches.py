@@ -146,7 +146,7 @@ def test_plain_diffs_apply(empty, tmp_path):
     )
     write_files(files_of(old), tmp_path / "old")
     write_files(files_of(new), tmp_path / "new")
-    patch = subprocess.run(["diff", "-ruN", "old", "new"], cwd=tmp_path, capture_output=True).stdout
+    patch = subprocess.run([program("diff"), "-ruN", "old", "new"], cwd=tmp_path, capture_output=True).stdout
     assert applied(old, patch).hash == new.hash
     backup = b"--- d/f.orig\n+++ d/f\n@@ -1 +1 @@\n-1\n+2\n"
     assert contents(applied(edited(empty, {"d/f": "1\n"}), backup, strip=0)) == {"d/f": b"2\n"}

@@ -18,6 +18,8 @@ from pathlib import Path
 
 import pytest
 
+from support.servers import program
+
 
 class Person:
     def __init__(self, home, state, set_variable):
@@ -70,6 +72,7 @@ class People(AbstractContextManager):
     """Leaving the context stops the agents of these homes, and no other."""
 
     def __init__(self, directory, set_variable):
+        program("gpg")
         self._directory, self._set_variable = Path(directory), set_variable
         self._homes = []
 
@@ -101,7 +104,5 @@ class People(AbstractContextManager):
 
 @pytest.fixture
 def people(tmp_path_factory, monkeypatch):
-    if not shutil.which("gpg"):
-        pytest.skip("gpg is not installed")
     with People(tmp_path_factory.mktemp("people"), monkeypatch.setenv) as people:
         yield people

@@ -32,10 +32,12 @@ def dav():
 
 
 @contextmanager
-def s3():
+def s3(*, etags=True):
+    """For its ETag, rclone reads a whole file anew at each ranged request, which no real store does."""
     with scratch() as work:
         (work / "data" / "bucket").mkdir()
-        with _running(work, "s3", "--auth-key", f"{USER},{PASSWORD}") as port:
+        flags = ["--auth-key", f"{USER},{PASSWORD}", *([] if etags else ["--etag-hash="])]
+        with _running(work, "s3", *flags) as port:
             env = client_env(
                 AWS_ENDPOINT_URL=f"http://127.0.0.1:{port}",
                 AWS_ACCESS_KEY_ID=USER,
