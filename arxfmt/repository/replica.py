@@ -83,7 +83,13 @@ class Replica:
         with self.blaming(names.README):
             settings = decode_readme(data or b"")
             if settings is None and Branch(self, "", "").has_readable_listing():
-                raise DamagedError("it is missing, or is not the repository's own")
+                # Someone may have made the repository between the two reads.
+                self.fetcher.forget_file(names.README)
+                settings = decode_readme(
+                    self.fetcher.file(names.README, limits.README_BYTES, fresh=True) or b""
+                )
+                if settings is None:
+                    raise DamagedError("it is missing, or is not the repository's own")
         if settings is None:
             raise NoRepositoryError(f"there is no arx repository at {self.url}", self._advice_if_absent())
         return settings

@@ -58,18 +58,23 @@ class FtpFileSystem(HostFileSystem):
     def stream(self, path: str, start: int, limit: int, fresh: bool) -> Generator[bytes, None, None]:
         with self._session(path) as (connection, full):
             skip = start if start and not connection.attempt("REST 0") else 0
-            try:
-                with connection.transfer(f"RETR {full}", start - skip) as data:
-                    while chunk := data.recv(CHUNK):
-                        if skip < len(chunk):
-                            yield chunk[skip:]
-                        skip = max(0, skip - len(chunk))
-            except ftplib.error_perm as error:
-                if not self._is_vague(error):
-                    raise
-                if not connection.attempt(f"SIZE {full}"):
-                    raise failures.missing(self.where(path)) from error
-                raise failures.denied(self.where(path), error, writing=False) from error
+            # A file that is there after a refusal may have arrived in between, so it is asked for again.
+            for is_last in (False, True):
+                try:
+                    with connection.transfer(f"RETR {full}", start - skip) as data:
+                        while chunk := data.recv(CHUNK):
+                            is_last = True
+                            if skip < len(chunk):
+                                yield chunk[skip:]
+                            skip = max(0, skip - len(chunk))
+                    return
+                except ftplib.error_perm as error:
+                    if not self._is_vague(error):
+                        raise
+                    if not connection.attempt(f"SIZE {full}"):
+                        raise failures.missing(self.where(path)) from error
+                    if is_last:
+                        raise failures.denied(self.where(path), error, writing=False) from error
 
     def upload(self, path: str, upload: Upload) -> None:
         with self._session(path, writing=True) as (connection, full):
@@ -168,7 +173,7 @@ class FtpFileSystem(HostFileSystem):
         self.can_resume_upload = False
         raise failures.busy(self.where(path), "it cannot resume an upload")
 
-    def _list(self, connection: FtpConnection, full: str) -> list[Item]:
+    def _list(self, connection: FtpConnection, full: str, *, is_last: bool = False) -> list[Item]:
         try:
             return [entry.item for entry in self._entries(connection, full)]
         except ValueError as error:
@@ -177,7 +182,9 @@ class FtpFileSystem(HostFileSystem):
             unclear = self._is_vague(error) or str(error).startswith("501")
             if unclear and not _exists(connection, full, is_directory=True):
                 raise failures.missing(f"{self._address.authority}{full}") from error
-            raise
+            if is_last or not unclear:
+                raise
+        return self._list(connection, full, is_last=True)  # it may have been made since the refusal
 
     def _entries(self, connection: FtpConnection, full: str) -> list[ftp_listing.Entry]:
         if self._has_mlsd:

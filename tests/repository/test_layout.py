@@ -189,3 +189,10 @@ def test_a_restored_backup_is_not_called_moved_on(repo):
         rescued = commit_tree(replica.history(""), *arguments, fork=True)
     assert heads(repo) == [rescued, first]
     assert files_at(repo) == {"a": b"2"}
+
+
+def test_a_repository_made_between_two_reads_is_not_taken_for_damaged(tmp_path):
+    with open_replica(tmp_path / "repo") as replica:
+        assert replica.fetcher.file("README", 10_000) is None
+        make_repository(tmp_path / "repo")
+        assert replica.settings == Settings()

@@ -7,6 +7,7 @@ import pytest
 
 from arxfmt import errors
 from arxfmt.storage import ftp_listing, open_storage
+from arxfmt.storage.ftp_connection import FtpConnection
 from support.faults import Relay
 from support.servers import serve
 
@@ -159,3 +160,19 @@ def test_forms_of_listing(line, expected):
 def test_an_unknown_form_of_listing_is_not_skipped():
     with pytest.raises(ValueError, match="unknown form"):
         ftp_listing.parse_line("LOG.;1  2  4-MAR-2020")
+
+
+def test_what_arrives_just_after_a_refusal_is_read_and_not_called_forbidden(monkeypatch):
+    attempt = FtpConnection.attempt
+
+    def after_another_writer(connection, command):
+        if command.startswith("SIZE") and command.endswith("/file"):
+            (server.directory / "file").write_bytes(b"new")
+        if command.startswith("CWD") and command.endswith("/directory"):
+            (server.directory / "directory" / "inner").mkdir(parents=True, exist_ok=True)
+        return attempt(connection, command)
+
+    monkeypatch.setattr(FtpConnection, "attempt", after_another_writer)
+    with serve("pyftpdlib") as server, open_storage(server.url) as storage:
+        assert storage.read("file", 10) == b"new"
+        assert storage.list_names("directory") == ["inner"]
