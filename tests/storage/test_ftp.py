@@ -173,6 +173,7 @@ def test_what_arrives_just_after_a_refusal_is_read_and_not_called_forbidden(monk
         return attempt(connection, command)
 
     monkeypatch.setattr(FtpConnection, "attempt", after_another_writer)
-    with serve("pyftpdlib") as server, open_storage(server.url) as storage:
+    with serve("vsftpd") as server, open_storage(server.url) as storage:
         assert storage.read("file", 10) == b"new"
+    with serve("pyftpdlib") as server, open_storage(server.url) as storage:
         assert storage.list_names("directory") == ["inner"]
