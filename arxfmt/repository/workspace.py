@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 
-from ..errors import AlreadyExistsError, MissingFileError, ReadOnlyError
+from ..errors import (
+    AlreadyExistsError,
+    AuthenticationError,
+    MissingFileError,
+    ReadOnlyError,
+    StorageError,
+    UnreachableError,
+)
 from ..format import names
 from .pending import NOTE, Pending, discard, parse_pending
 from .replica import Replica
@@ -37,7 +44,10 @@ class Workspace:
         self._replica.own_pending.add(self.entry.name)
         try:
             self._storage.make_directory(self.entry.path)
-        except MissingFileError:
+        except (UnreachableError, AuthenticationError):
+            raise
+        except StorageError:
+            # If another writer has just made pending/, FTP and WebDAV cannot tell that it was missing.
             self._storage.make_directory(names.PENDING)
             self._storage.make_directory(self.entry.path)
         if self.in_place:

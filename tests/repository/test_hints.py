@@ -210,3 +210,15 @@ def test_a_bad_bucket_listing_over_http_never_cuts_the_history_short(repo, url, 
     assert files_at(url) == {"a": b"3"}
     with open_replica(url) as replica, pytest.raises(IncompleteError, match="0/listing"):
         list(replica.choose_branch(None).walk([head.ref]))
+
+
+def test_a_writer_bears_with_a_refusal_because_pending_was_made_meanwhile(repo, monkeypatch):
+    make, refusals = LocalStorage.make_directory, [StorageError("550 Create directory operation failed")]
+
+    def refuse_once(storage, path):
+        if refusals:
+            raise refusals.pop()
+        make(storage, path)
+
+    monkeypatch.setattr(LocalStorage, "make_directory", refuse_once)
+    assert [commit(repo, {"a": "1"})] == heads(repo)
