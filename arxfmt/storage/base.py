@@ -37,7 +37,7 @@ class Storage(ABC):
 
     @abstractmethod
     def list_directory(self, path: str) -> list[Item]:
-        """List a directory. A missing one is empty, since some hosts cannot tell the two apart."""
+        """Each name once, though a host may repeat it. A missing directory is empty, as on some hosts."""
 
     def list_names(self, path: str) -> list[str]:
         """List names alone, which a disk does much faster."""

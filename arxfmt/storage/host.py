@@ -90,3 +90,8 @@ def configured_timeout() -> float:
     if not 0 < seconds <= 86400:
         raise UsageError(f"ARX_TIMEOUT is {text!r}", "Set it to a number of seconds, such as 60.")
     return seconds
+
+
+def is_entry_name(name: str) -> bool:
+    """Whether a listed name stands for something inside the directory."""
+    return name not in ("", ".", "..") and "/" not in name

@@ -30,7 +30,7 @@ class LocalStorage(Storage):
         self._unflushed: dict[str, set[str]] = {}
 
     def list_directory(self, path: str) -> list[Item]:
-        items = []
+        items = {}
         with (
             self._operation("list", path) as full,
             suppress(FileNotFoundError, NotADirectoryError),
@@ -41,12 +41,12 @@ class LocalStorage(Storage):
                     status = entry.stat()
                     is_directory = stat.S_ISDIR(status.st_mode)
                     size = 0 if is_directory else status.st_size
-                    items.append(Item(entry.name, is_directory, size, status.st_mtime))
-        return items
+                    items[entry.name] = Item(entry.name, is_directory, size, status.st_mtime)
+        return list(items.values())
 
     def list_names(self, path: str) -> list[str]:
         with self._operation("list", path) as full, suppress(FileNotFoundError, NotADirectoryError):
-            return os.listdir(full)
+            return list(dict.fromkeys(os.listdir(full)))
         return []
 
     def download(

@@ -12,7 +12,7 @@ from arxfmt.errors import MissingFileError, StorageError, UnreachableError
 from arxfmt.observer import Observer
 from arxfmt.storage import failures
 from arxfmt.storage.base import Advance, Item, Storage
-from arxfmt.storage.host import Host, Upload
+from arxfmt.storage.host import Host, Upload, is_entry_name
 from arxfmt.storage.urls import check_path
 
 PAUSES = (0.05, 0.4, 1.5)  # seconds before each further attempt
@@ -39,7 +39,7 @@ class RemoteStorage(Storage):
             items = self._retry("list", path, lambda: self.host.items(path))
         except MissingFileError:
             return []
-        return [item for item in items if item.name not in ("", ".", "..") and "/" not in item.name]
+        return list({item.name: item for item in items if is_entry_name(item.name)}.values())
 
     def download(
         self, path: str, sink: BinaryIO, limit: int, *, fresh: bool = False, advance: Advance | None = None

@@ -19,7 +19,7 @@ from arxfmt.errors import (
 from arxfmt.storage import failures
 from arxfmt.storage.base import Item
 from arxfmt.storage.credentials import Credentials
-from arxfmt.storage.host import Upload
+from arxfmt.storage.host import Upload, is_entry_name
 from arxfmt.storage.host_filesystem import HostFileSystem
 from arxfmt.storage.permissions import Modes
 from arxfmt.storage.sftp_channel import (
@@ -65,14 +65,11 @@ class SftpFileSystem(HostFileSystem):
         self._closed = False
 
     def items(self, path: str) -> list[Item]:
-        items: list[Item] = []
         with self._session(path) as channel:
             opening = channel.send(protocol.CMD_OPENDIR, self._full(path))
             with opened(channel, opening) as handle:
-                for name, attributes in read_entries(channel, handle, self.where(path)):
-                    if name not in ("", ".", "..") and "/" not in name:
-                        items.append(_item(name, attributes))
-        return items
+                entries = dict(read_entries(channel, handle, self.where(path)))
+        return [_item(*entry) for entry in entries.items() if is_entry_name(entry[0])]
 
     def find_item(self, path: str) -> Item | None:
         with suppress(MissingFileError), self._session(path) as channel:

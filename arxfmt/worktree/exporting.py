@@ -28,7 +28,7 @@ def export_directory(tree: Tree, path: Path, observer: Observer | None = None) -
             for name, entry in tree.objects.directory(tree.hash).entries.items():
                 creator.create(os.fsencode(partial), b"", name, entry)
         if exists:
-            for written in os.listdir(partial):
+            for written in set(os.listdir(partial)):
                 os.rename(partial / written, path / written)
         else:
             os.rename(partial, path)

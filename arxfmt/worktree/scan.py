@@ -44,7 +44,7 @@ def _look_at(names: list[bytes], lstat: Callable[..., os.stat_result], directory
         (name, S_IFDIR, 0, 0, 0)
         if S_ISDIR(mode := (status := lstat(name, dir_fd=directory)).st_mode)
         else (name, mode, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        for name in names
+        for name in dict.fromkeys(names)  # a file system may list a name twice
     ]
 
 

@@ -8,6 +8,7 @@ import pytest
 from arxfmt import errors
 from arxfmt.storage import ftp_listing, open_storage
 from arxfmt.storage.ftp_connection import FtpConnection
+from support.cli import arx
 from support.faults import Relay
 from support.servers import serve
 
@@ -77,7 +78,7 @@ def test_tls_is_never_dropped_and_a_demand_for_it_is_explained():
 
 def test_a_server_that_would_merge_directories_gets_no_chance():
     with (
-        serve("pyftpdlib", rename="merging", banner="Welcome") as server,
+        serve("pyftpdlib", file_system="merging", banner="Welcome") as server,
         open_storage(server.url) as storage,
     ):
         for name in "ab":
@@ -89,7 +90,7 @@ def test_a_server_that_would_merge_directories_gets_no_chance():
 
 
 def test_replacing_where_rename_does_not_overwrite():
-    with serve("pyftpdlib", rename="windows") as server, open_storage(server.url) as storage:
+    with serve("pyftpdlib", file_system="windows") as server, open_storage(server.url) as storage:
         storage.write("index", b"old")
         with pytest.raises(errors.MissingFileError):
             storage.replace("absent", "index")
@@ -177,3 +178,10 @@ def test_what_arrives_just_after_a_refusal_is_read_and_not_called_forbidden(monk
         assert storage.read("file", 10) == b"new"
     with serve("pyftpdlib") as server, open_storage(server.url) as storage:
         assert storage.list_names("directory") == ["inner"]
+
+
+def test_a_name_that_the_host_lists_twice_counts_once(tmp_path):
+    (tmp_path / "file").write_text("text")
+    with serve("pyftpdlib", file_system="repeating") as server:
+        arx("publish", tmp_path, server.url, "-m", "First")
+        assert arx("verify", "--json", server.url).json["revisions"] == 1

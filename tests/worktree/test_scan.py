@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import pytest
 
+from arxfmt.storage import open_storage
 from arxfmt.worktree import scan
 from arxfmt.worktree.stat_cache import StatCache
 
@@ -86,3 +88,14 @@ def test_a_system_that_cannot_open_directories_sees_the_same(one, monkeypatch):
     listing = scan.list_directory(os.fsencode(one.root))
     monkeypatch.setattr(os, "supports_dir_fd", set())
     assert scan.list_directory(os.fsencode(one.root)) == listing and len(listing) == 3
+
+
+def test_a_name_that_the_disk_lists_twice_counts_once(one, repo, monkeypatch):
+    listdir, scandir = os.listdir, os.scandir
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "listdir", lambda path: listdir(path) * 2)
+        assert one.write({"new": "new", "src/a": "changed"}).status == ["M src/a", "? new"]
+        patch.setattr(os, "scandir", lambda path: nullcontext([*scandir(path), *scandir(path)]))
+        with open_storage(repo) as storage:
+            listed = [item.name for item in storage.list_directory("")]
+            assert sorted(listed) == sorted(storage.list_names("")) == sorted(listdir(repo))

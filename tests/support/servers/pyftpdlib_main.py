@@ -33,13 +33,23 @@ class WindowsFS(AbstractedFS):
         os.rename(source, destination)
 
 
+class RepeatingFS(AbstractedFS):
+    """Lists each name twice, as OpenSSH on ext4 does now and then."""
+
+    def listdir(self, path):
+        return os.listdir(path) * 2
+
+
+FILE_SYSTEMS = {"merging": MergingFS, "windows": WindowsFS, "repeating": RepeatingFS}
+
+
 def main(port, settings):
     class Handler(handlers.TLS_FTPHandler if "tls" in settings else handlers.FTPHandler):
         authorizer = DummyAuthorizer()
         auth_failed_timeout = 0.001
         banner = settings.get("banner", "pyftpdlib ready.")
         masquerade_address = settings.get("masquerade")
-        abstracted_fs = {"merging": MergingFS, "windows": WindowsFS}.get(settings.get("rename"), AbstractedFS)
+        abstracted_fs = FILE_SYSTEMS.get(settings.get("file_system"), AbstractedFS)
 
     Handler.proto_cmds = {k: v for k, v in Handler.proto_cmds.items() if k not in settings.get("without", ())}
     rights = "elr" if settings.get("read_only") else "elradfmwMT"
