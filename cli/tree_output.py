@@ -50,7 +50,7 @@ def conflicts_json(tree: ProjectTree, conflicts: Iterable[Conflict]) -> list[dic
 
 
 def show_conflicts(terminal: Terminal, tree: ProjectTree, conflicts: Iterable[Conflict]) -> None:
-    for path, kind, detail, _ in conflicts:
+    for path, kind, detail, *_ in conflicts:
         terminal.line(Styled("C", "red"), " ", tree.shown(path), f"  {kind} conflict: {detail}")
 
 

@@ -11,6 +11,8 @@ RENAME_RENAME = "rename/rename"
 FILE_DIRECTORY = "file/directory"
 MODE = "mode"
 
+OUR_SIDE, THEIR_SIDE = "ours", "theirs"
+
 
 class Labels(NamedTuple):
     """What conflict markers and reports call the two sides."""
@@ -22,10 +24,13 @@ class Labels(NamedTuple):
 class Conflict(NamedTuple):
     """All fields but the paths are text. `detail` says what happened, and where each side is.
 
-    `copy` is a file in the merged tree that only holds their version for comparison, until it is resolved.
+    `copy` is a file in the merged tree that only holds their version for comparison, until it is resolved;
+    `copy_hash` shows whether anyone has edited it. `deleter` is the side that removed the file, if one did.
     """
 
     path: bytes
     kind: str
     detail: str = ""
     copy: bytes = b""
+    copy_hash: str = ""
+    deleter: str = ""

@@ -6,7 +6,7 @@ from itertools import count
 from ..format.directory import DIRECTORY, Directory, Entry
 from ..format.paths import join_path, show_path
 from ..format.tree import Tree, default_id
-from .conflicts import ADD_ADD, FILE_DIRECTORY, Conflict
+from .conflicts import ADD_ADD, EDIT_DELETE, FILE_DIRECTORY, RENAME_DELETE, Conflict
 
 # Leaves room for a suffix within the 255 bytes that file systems allow.
 _LONGEST_STEM = 230
@@ -24,6 +24,7 @@ class Slot:
         self.stays_empty = False  # a directory that is wanted even with nothing in it
         self.troubles: list[tuple[str, str]] = []
         self.copy: Slot | None = None  # their version, to stand beside this one
+        self.deleter = ""  # the side that removed it, where it is kept all the same
 
     def walk(self) -> Iterator["Slot"]:
         for child in self.children:
@@ -105,11 +106,11 @@ def _settle_ids(slots: list[Slot], base: Tree) -> None:
 def _conflicts(slot: Slot) -> Iterator[Conflict]:
     for position, (kind, detail) in enumerate(slot.troubles, 1):
         if slot.copy and position == 1:
-            yield Conflict(
-                slot.path, kind, f"{detail}; theirs is {show_path(slot.copy.path)}", slot.copy.path
-            )
+            detail += f"; theirs is {show_path(slot.copy.path)}"
+            yield Conflict(slot.path, kind, detail, slot.copy.path, slot.copy.hash)
         else:
-            yield Conflict(slot.path, kind, detail)
+            deleter = slot.deleter if kind in (EDIT_DELETE, RENAME_DELETE) else ""
+            yield Conflict(slot.path, kind, detail, deleter=deleter)
 
 
 def _store(directory: Slot, base: Tree) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..format.directory import DIRECTORY, EMPTY_DIRECTORY, Objects
 from ..format.paths import show_path
 from ..format.tree import Node, Tree
-from .conflicts import EDIT_DELETE, RENAME_DELETE, RENAME_RENAME, Conflict, Labels
+from .conflicts import EDIT_DELETE, OUR_SIDE, RENAME_DELETE, RENAME_RENAME, THEIR_SIDE, Conflict, Labels
 from .content_merge import choose, merge_content
 from .layout import Slot, build_tree
 from .pairing import BASE, OURS, THEIRS, Item, pair_trees
@@ -92,6 +92,7 @@ class _Merger:
             slot.troubles.append((RENAME_DELETE, f"{moved} and {remover} deleted it; it is kept"))
         else:
             return None
+        slot.deleter = THEIR_SIDE if side == OURS else OUR_SIDE
         if not self._virtual:
             slot.kind, slot.hash = node.kind, node.hash
         return slot

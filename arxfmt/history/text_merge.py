@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .conflicts import Labels
+from .conflicts import THEIR_SIDE, Labels
 from .lines import Hunk, Lines, diff_lines, split_lines
 
 MARKER_WIDTH = 7
+# A marker needs a line of its own, so it says when the line end before it is not the side's.
+_UNENDED = b" (no newline at end)"
 
 
 class MergedText(NamedTuple):
@@ -46,15 +48,16 @@ def has_markers(data: bytes) -> bool:
     return middle >= 0 and text.find(b"\n>>>>>>> ", middle) >= 0
 
 
-def choose_side(data: bytes, *, theirs: bool) -> bytes | None:
+def choose_side(data: bytes, side: str) -> bytes | None:
     """The text with each conflict settled for one side. None if its markers do not say which is which."""
     kept: list[bytes] = []
     sides: list[list[bytes]] = []
+    theirs, opening = side == THEIR_SIDE, b""
     for line in split_lines(data):
         if line.startswith(b"<<<<<<< "):
             if sides:
                 return None
-            sides = [[]]
+            sides, opening = [[]], line
         elif not sides:
             kept.append(line)
         elif line.rstrip(b"\r\n") == b"=======":
@@ -62,7 +65,8 @@ def choose_side(data: bytes, *, theirs: bool) -> bytes | None:
         elif not line.startswith(b">>>>>>> "):
             sides[-1].append(line)
         elif len(sides) == 2:
-            kept += sides[theirs]
+            _, unended, newline = (line if theirs else opening).rpartition(_UNENDED)
+            kept.append(b"".join(sides[theirs]).removesuffix(newline if unended else b""))
             sides = []
         else:
             return None
@@ -98,15 +102,17 @@ def _marked(ours: Lines, theirs: Lines, labels: Labels, width: int, newline: byt
     def inner(lines: Lines) -> list[bytes]:
         return [line if line.endswith(b"\n") else line + newline for line in lines[head : len(lines) - tail]]
 
-    def marker(sign: bytes, label: str) -> bytes:
-        return b" ".join([sign * width, *label.encode("utf-8", "replace").split()]) + newline
+    def marker(sign: bytes, label: str = "", lines: Lines = ()) -> bytes:
+        is_unended = not tail and len(lines) > head and not lines[-1].endswith(b"\n")
+        words = b" ".join([sign * width, *label.encode("utf-8", "replace").split()])
+        return words + _UNENDED * is_unended + newline
 
     return [
         *ours[:head],
-        marker(b"<", labels.ours),
+        marker(b"<", labels.ours, ours),
         *inner(ours),
-        marker(b"=", ""),
+        marker(b"="),
         *inner(theirs),
-        marker(b">", labels.theirs),
+        marker(b">", labels.theirs, theirs),
         *ours[len(ours) - tail :],
     ]

@@ -2,21 +2,23 @@
 
 import os
 from collections.abc import Sequence
-from stat import S_ISDIR
 
 from ..errors import ActionNeededError, NotFoundError
+from ..format.directory import DIRECTORY, EMPTY_DIRECTORY
 from ..format.paths import is_within, show_path
 from ..format.tree import Tree
 from ..format.tree_editor import TreeEditor
-from ..history.conflicts import Conflict
+from ..history.conflicts import OUR_SIDE, Conflict
 from ..history.lines import read_text
 from ..history.similarity import REGULAR
 from ..history.text_merge import choose_side, has_markers
 from .auditor import Auditor
+from .edits import without
 from .project import ProjectTree
+from .reverting import set_aside
 from .scan import hash_file, kind_of
-
-OURS, THEIRS = "ours", "theirs"
+from .selection import carry
+from .stat_cache import Seen, seen_as
 
 
 def resolve(
@@ -41,14 +43,11 @@ def resolve(
     if after.hash == before.hash:
         project.save(state)
     else:
+        _keep_replaced(project, before, chosen)
         project.transition("resolve", before, after, state)
     for conflict in chosen:
-        if (
-            conflict.copy
-            and not after.get(conflict.copy)
-            and (copy := _untouched_copy(project, conflict.copy))
-        ):
-            os.unlink(copy[0])
+        if (copy := _untouched_copy(project, conflict)) and not after.get(conflict.copy):
+            os.unlink(Auditor(project.root).locate(copy[0]))
     return chosen
 
 
@@ -72,29 +71,47 @@ def _text(tree: Tree, path: bytes) -> bytes:
 
 
 def _with_side(project: ProjectTree, tree: Tree, conflicts: Sequence[Conflict], side: str) -> Tree:
-    editor = TreeEditor(tree)
-    for path, kind, _, beside in conflicts:
+    editor, deleted = TreeEditor(tree), []
+    for conflict in conflicts:
+        path = conflict.path
         node, text = tree.get(path), _text(tree, path)
-        copy = _untouched_copy(project, beside) if beside else None
-        if node and beside and side == OURS:
+        if conflict.deleter == side:
+            deleted.append(path)
+        elif node and (conflict.deleter or (conflict.copy and side == OUR_SIDE)):
             continue
-        if node and copy:
-            editor.set(path, *copy[1:])
-        elif node and has_markers(text) and (chosen := choose_side(text, theirs=side == THEIRS)) is not None:
+        elif node and (copy := _untouched_copy(project, conflict)):
+            editor.set(path, *project.scanner().read_new(*copy))
+        elif node and has_markers(text) and (chosen := choose_side(text, side)) is not None:
             editor.set(path, node.kind, tree.objects.add(chosen, like=node.hash))
         else:
             raise ActionNeededError(
-                f"--{side} cannot settle the {kind} conflict in {show_path(project.shown(path))}",
+                f"--{side} cannot settle the {conflict.kind} conflict in {show_path(project.shown(path))}",
                 "Nothing was changed. Edit, move or remove the files yourself, then resolve.",
             )
-    return editor.finish()
+    return _without_files(editor.finish(), deleted, project.state.subdirectory)
 
 
-def _untouched_copy(project: ProjectTree, path: bytes) -> tuple[bytes, str, str] | None:
-    """The place, kind and hash of a conflict's copy, unless it is gone or holds work of the user's."""
-    auditor, shown = Auditor(project.root), project.shown(path)
-    status = auditor.status(shown)
-    if status is None or S_ISDIR(status.st_mode) or (kind := kind_of(status.st_mode)) is None:
+def _without_files(tree: Tree, paths: Sequence[bytes], top: bytes) -> Tree:
+    """Nor the directories below `top` that were only kept for them."""
+    while paths:
+        tree = without(tree, paths)
+        parents = filter(None, map(tree.get, {path.rpartition(b"/")[0] for path in paths} - {top}))
+        paths = [parent.path for parent in parents if parent.hash == EMPTY_DIRECTORY]
+    return tree
+
+
+def _keep_replaced(project: ProjectTree, before: Tree, conflicts: Sequence[Conflict]) -> None:
+    """After an update, one side of a conflict is work that no revision has."""
+    kept = carry(project.base_tree(), before, [conflict.path for conflict in conflicts])
+    if kept.hash != project.base_tree().hash:
+        set_aside(project, "resolve", kept, project.state.settled())
+
+
+def _untouched_copy(project: ProjectTree, conflict: Conflict) -> tuple[bytes, Seen] | None:
+    """Its path from the tree's top, and how it looks; None if it is gone, or holds work of the user's."""
+    auditor, shown = Auditor(project.root), project.shown(conflict.copy)
+    status = auditor.status(shown) if conflict.copy else None
+    if status is None or kind_of(status.st_mode) in (DIRECTORY, None):
         return None
-    digest = hash_file(place := auditor.locate(shown), status.st_mode)
-    return (place, kind, digest) if project.store.has(digest) else None
+    is_untouched = hash_file(auditor.locate(shown), status.st_mode) == conflict.copy_hash
+    return (shown, seen_as(shown.rpartition(b"/")[2], status)) if is_untouched else None

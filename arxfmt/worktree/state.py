@@ -109,8 +109,8 @@ def decode_state(data: bytes) -> State:
             ),
             extras=tuple((to_text(key), to_text(value)) for key, value in _rows(record, "extra")),
             conflicts=tuple(
-                Conflict(path, to_text(kind), to_text(detail), copy)
-                for path, kind, detail, copy in _rows(record, "conflict")
+                Conflict(path, to_text(kind), to_text(detail), copy, to_text(digest), to_text(deleter))
+                for path, kind, detail, copy, digest, deleter in _rows(record, "conflict")
             ),
             **texts,
         )

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from arxfmt.errors import NoRepositoryError, UsageError
+from arxfmt.history.conflicts import OUR_SIDE, THEIR_SIDE
 from arxfmt.worktree.merging import Outcome, head_to_merge, merge, open_graph
 from arxfmt.worktree.project import ProjectTree
-from arxfmt.worktree.resolving import OURS, THEIRS, resolve
+from arxfmt.worktree.resolving import resolve
 from arxfmt.worktree.reverting import abort
 
 from ..conflict_output import report_outcome
@@ -85,7 +86,7 @@ def configure_resolve(parser: ArgumentParser) -> None:
     )
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--list", action="store_true", help="only show the conflicts")
-    for side, whose in ((OURS, "the tree's"), (THEIRS, "the incoming")):
+    for side, whose in ((OUR_SIDE, "the tree's"), (THEIR_SIDE, "the incoming")):
         choice.add_argument(
             f"--{side}",
             dest="side",
@@ -98,7 +99,9 @@ def configure_resolve(parser: ArgumentParser) -> None:
 
 @tree_command
 def run_resolve(args: Namespace, terminal: Terminal, tree: ProjectTree) -> None:
-    """First make the files what they should be. This removes the NAME~theirs copies of binary files."""
+    """First make the files what they should be. This removes the NAME~theirs copies of binary files.
+    What --ours or --theirs discards is kept, and 'arx redo --list' shows it.
+    """
     paths = [tree.path_of(typed) for typed in args.paths]
     resolved = [] if args.list else resolve(tree, paths, side=args.side or "", force=args.force)
     left = tree.state.conflicts

@@ -89,7 +89,6 @@ def test_commit_refuses_until_conflicts_are_resolved(repo, clashing):
     assert "arx resolve" in arx("commit", "-m", "Merge", cwd=clashing, status=1).err
     assert "markers still stand in 'a'" in arx("resolve", cwd=clashing, status=1).err
     assert "no conflict in" in arx("resolve", "d", cwd=clashing, status=1).err
-    assert "cannot settle" in arx("resolve", "--ours", cwd=clashing, status=1).err
     arx("resolve", "--ours", "a", cwd=clashing)
     arx("resolve", "--theirs", "logo", cwd=clashing)
     assert len(arx("resolve", "--list", "--json", cwd=clashing).json["conflicts"]) == 1

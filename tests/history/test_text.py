@@ -92,8 +92,8 @@ def test_changes_that_touch_conflict():
 
 
 def test_markers_follow_the_line_ends_and_stand_on_their_own_lines():
-    result = merged(b"0\r\n1", b"0\r\nA", b"0\r\nB")
-    assert result.data == b"0\r\n<<<<<<< mine\r\nA\r\n=======\r\nB\r\n>>>>>>> yours\r\n"
+    result = merged(b"0\r\n1", b"0\r\nA\r\n", b"0\r\nB")
+    assert result.data == b"0\r\n<<<<<<< mine\r\nA\r\n=======\r\nB\r\n>>>>>>> yours (no newline at end)\r\n"
 
 
 def test_a_label_cannot_break_a_marker():
@@ -106,9 +106,25 @@ def test_a_merge_is_the_same_from_either_side(base, ours, theirs):
     one, other = merged(base, ours, theirs), merged(base, theirs, ours)
     assert one.conflicts == other.conflicts
     assert has_markers(one.data) == bool(one.conflicts)
-    assert choose_side(one.data, theirs=False) == choose_side(other.data, theirs=True)
+    assert choose_side(one.data, "ours") == choose_side(other.data, "theirs")
     assert merged(base, ours, base) == merged(base, ours, ours) == (ours, 0)
 
 
 def test_a_side_is_not_guessed_where_a_heading_looks_like_a_marker():
-    assert choose_side(merged(b"", b"Changes\n=======\n", b"other\n").data, theirs=True) is None
+    assert choose_side(merged(b"", b"Changes\n=======\n", b"other\n").data, "theirs") is None
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (b"a\nx", b"a\ny"),
+        (b"a\nx\n", b"a\ny"),
+        (b"a\r\nx", b"a\r\ny\r\n"),
+        (b"x\nend", b"y\nend"),
+        (b"", b"y"),
+    ],
+)
+def test_choosing_a_side_gives_its_bytes_with_or_without_a_last_newline(ours, theirs):
+    marked = merged(b"base", ours, theirs).data
+    assert has_markers(marked)
+    assert (choose_side(marked, "ours"), choose_side(marked, "theirs")) == (ours, theirs)

@@ -114,7 +114,9 @@ def test_a_copy_takes_no_name_that_is_in_use(empty):
 def test_add_add_conflict_unless_equal(base):
     files, conflicts = conflicting(base, *(edited(base, {"n": word, "same": "s"}) for word in "xy"))
     assert conflicts == [("n", "add/add")]
-    assert files["n"] == "<<<<<<< ours\nx\n=======\ny\n>>>>>>> theirs\n"
+    assert (
+        files["n"] == "<<<<<<< ours (no newline at end)\nx\n=======\ny\n>>>>>>> theirs (no newline at end)\n"
+    )
 
 
 def test_two_files_moved_to_one_name(base):
