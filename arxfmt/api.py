@@ -214,13 +214,14 @@ class Repository:
         By default the parent is the newest head. A given `parent` must still be a head, or OutOfDateError is
         raised; but a branch that does not exist yet starts from it.
         """
-        from .worktree.committing import check_not_a_tag
+        from .worktree.committing import check_hides_no_tag, check_not_a_tag
 
         with self._session.turn():
             description = _describe(author, message)
             named = parent.branch if parent and branch is None else branch
             history = self._session.replica.choose_branch(named, may_be_new=True)
             check_not_a_tag(history.name)
+            check_hides_no_tag(history)
             is_new = not history.heads()
             source, log = (
                 self._session.find(parent, None) if parent else (history, next(iter(history.heads()), None))
@@ -264,13 +265,18 @@ class Repository:
             ]
 
     def mirror(
-        self, destination: "str | os.PathLike[str] | Repository", *, branches: Iterable[str] | None = None
+        self,
+        destination: "str | os.PathLike[str] | Repository",
+        *,
+        branches: Iterable[str] | None = None,
+        hard_links: bool = True,
     ) -> int:
         """Copy what another repository lacks, making it if need be, and return how many revisions that was.
 
-        `branches` limits it to those, and the ones below them.
+        `branches` limits it to those, and the ones below them. On one disk the two share their files, and so
+        their damage, unless `hard_links` is false.
         """
-        from .repository.replication.mirror import mirror
+        from .repository.replication.mirror import Options, mirror
 
         with ExitStack() as stack:
             ends = [self, destination] if isinstance(destination, Repository) else [self]
@@ -282,7 +288,9 @@ class Repository:
                 observer = self._session.replica.observer
                 other = stack.enter_context(Replica(open_storage(destination, observer), observer))
             tops = None if branches is None else _several(branches)
-            return len(mirror(self._session.replica, other, tops).revisions)
+            return len(
+                mirror(self._session.replica, other, tops, options=Options(links=hard_links)).revisions
+            )
 
     def close(self) -> None:
         """End the connections, and delete what was fetched."""

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from .errors import UsageError
+from .places import config_directory
 from .usertext import decode_user_text
 
 KEYS = {
@@ -13,17 +14,13 @@ KEYS = {
     "signing-key": "the OpenPGP key that signs",
 }
 _SETTING = re.compile(r"([A-Za-z][\w.-]*)\s*[=:]\s*(.*)")
+_NOT_IN_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _NO_SETTING = re.compile(r"|[#;].*|\[.*\]")
-
-
-def user_directory() -> Path:
-    chosen = os.environ.get("XDG_CONFIG_HOME") or (os.environ.get("APPDATA") if os.name == "nt" else "")
-    return Path(chosen if chosen and os.path.isabs(chosen) else os.path.expanduser("~/.config"), "arx")
 
 
 def config_path(root: Path | None = None) -> Path:
     """The file of the project tree at `root`, or else the user's."""
-    return root / "_arx" / "config" if root else user_directory() / "config"
+    return root / "_arx" / "config" if root else config_directory() / "config"
 
 
 def read_config(path: Path) -> dict[str, str]:
@@ -39,7 +36,7 @@ def setting(key: str, root: Path | None = None) -> str | None:
 
 def write_setting(path: Path, key: str, value: str | None) -> None:
     """Set or, with None, remove one setting. Other lines stay as they are."""
-    if value is not None and not value.replace("\xa0", " ").isprintable():
+    if value is not None and _NOT_IN_A_LINE.search(value):
         raise UsageError(f"the value {value!r} is not one line of text", "Type it again.")
     lines = [
         line

@@ -147,15 +147,27 @@ def open_target(
                     "no repository was named, and this is not a project tree", "Give the repository's URL."
                 )
             tree = stack.enter_context(open_tree(terminal, lock=False))
+        if tree and not write:
+            stack.enter_context(_sharing_store(tree, terminal))
         yield Target(stack, address, tree, replica, write=write, may_be_new=may_be_new)
 
 
-def _is_bare_revision(text: str) -> bool:
-    from arxfmt.repository.revisions import is_revision_name, split_range
+@contextmanager
+def _sharing_store(tree: ProjectTree, terminal: Terminal) -> Iterator[None]:
+    """What was fetched is saved before each output, or other commands would wait for its reader."""
+    earlier, terminal.before_output = terminal.before_output, tree.commit_store
+    try:
+        yield
+    finally:
+        terminal.before_output = earlier
 
-    if "://" in text or os.path.isfile(os.path.join(text, "README")):
-        return False
-    return all(end is None or is_revision_name(end) for end in split_range(text) or [text])
+
+def _is_bare_revision(text: str) -> bool:
+    from arxfmt.repository.revisions import is_revision_or_range
+
+    return (
+        "://" not in text and not os.path.isfile(os.path.join(text, "README")) and is_revision_or_range(text)
+    )
 
 
 def _with_remote(text: str, tree: ProjectTree | None) -> str:

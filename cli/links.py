@@ -43,9 +43,8 @@ def follow_links(tree: "ProjectTree", args: argparse.Namespace, terminal: Termin
     try:
         return report_links(terminal, linking.follow_links(tree, args.allow_link, _typed_location(args)))
     except ArxError as error:
-        error.hint = (
-            f"{error.hint} The tree itself is done: 'arx update' in it goes on with the links.".lstrip()
-        )
+        done = "The tree itself is done: 'arx update' goes on with its links, and 'arx link' pins one anew."
+        error.hint = f"{done} {error.hint}".rstrip()
         raise
 
 

@@ -18,11 +18,9 @@ def revision_json(log: Log, signer: str | None = None) -> dict[str, object]:
     }
 
 
-def subject(log: Log) -> str:
-    return log.message.strip().partition("\n")[0].rstrip()
+def revision_line(log: Log) -> tuple[Styled, str]:
+    return Styled(str(log.ref), "yellow"), f"  {log.date:%Y-%m-%d}  {log.author}  {log.subject}"
 
 
 def show_revision_line(terminal: Terminal, log: Log, suffix: str = "") -> None:
-    terminal.line(
-        Styled(str(log.ref), "yellow"), f"  {log.date:%Y-%m-%d}  {log.author}  {subject(log)}{suffix}"
-    )
+    terminal.line(*revision_line(log), suffix)

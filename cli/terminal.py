@@ -41,6 +41,7 @@ class Terminal(Observer):
         self._pager: Popen[bytes] | None = None
         self._lock = threading.RLock()
         self._restore_echo: Callable[[], None] = lambda: None
+        self.before_output: Callable[[], None] = lambda: None  # a pager or a pipe may keep it waiting
         self._said: set[str] = set()
         self._secrets: list[str] = []
 
@@ -153,6 +154,7 @@ class Terminal(Observer):
             return sys.stdin.readline().strip().lower() in ("y", "yes")
 
     def _output(self) -> IO[bytes]:
+        self.before_output()
         if self._pager and self._pager.stdin:
             return self._pager.stdin
         if sys.stdout is None:

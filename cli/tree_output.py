@@ -12,7 +12,7 @@ from arxfmt.worktree.project import ProjectTree
 from arxfmt.worktree.state import EMBEDDED
 
 from .patch_output import action_of, changes_json, show_change
-from .revision_output import revision_json, show_revision_line, subject
+from .revision_output import revision_json, show_revision_line
 from .terminal import Styled, Terminal
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def report_update(terminal: Terminal, tree: ProjectTree, updated: "Updated", **m
             terminal.line("The branch has no revisions yet.")
         else:
             verb = "Updated to" if moved else "At" if updated.heads else "Up to date at"
-            terminal.line(f"{verb} revision ", Styled(str(new.ref), "yellow"), f": {subject(new)}")
+            terminal.line(f"{verb} revision ", Styled(str(new.ref), "yellow"), f": {new.subject}")
         show_conflicts_to_settle(terminal, tree, updated.conflicts)
         _show_heads(terminal, updated)
     return 1 if updated.conflicts or updated.at_fork else 0
@@ -96,7 +96,7 @@ def report_new_tree(terminal: Terminal, tree: ProjectTree, place: str) -> None:
             "branch": tree.state.branch,
             "revision": optional_revision_json(base),
         },
-        f"{place} is at revision {base.ref}: {subject(base)}" if base else f"{place} is a project tree.",
+        f"{place} is at revision {base.ref}: {base.subject}" if base else f"{place} is a project tree.",
     )
 
 

@@ -18,7 +18,7 @@ LAYERS = [
     {"web"},
     {"storage", "store", "config"},
     {"format"},
-    {"usertext", "observer"},
+    {"usertext", "observer", "places"},
     {"errors"},
 ]
 SOURCES = sorted([*ROOT.glob("arxfmt/**/*.py"), *ROOT.glob("cli/**/*.py")])

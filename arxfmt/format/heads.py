@@ -1,6 +1,6 @@
 """Which revisions are a branch's heads, from the names in its buckets alone."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from .marks import KEEP, MarkName
@@ -24,3 +24,14 @@ def find_heads(parents: Mapping[str, Collection[str]], standing: Mapping[str, Ma
                 superseded.add(parent)
                 stack.append(parent)
     return LiveGraph(wanted - superseded, superseded)
+
+
+def heads_by_logs(
+    parents: Mapping[str, Collection[str]],
+    standing: Mapping[str, MarkName],
+    logged_parents: Callable[[str], Collection[str]],
+) -> set[str]:
+    """A borrowed head has no directory here, so only its log shows that it follows another."""
+    heads = find_heads(parents, standing).heads
+    completed = {short: {*parents.get(short, ()), *logged_parents(short)} for short in heads}
+    return find_heads({**parents, **completed}, standing).heads

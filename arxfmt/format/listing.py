@@ -10,7 +10,9 @@ from .log import Log, Ref, SideLog
 from .marks import parse_mark_name
 from .records import (
     Field,
+    decode_files,
     decode_record,
+    encode_files,
     encode_record,
     parse_count,
     parse_hash,
@@ -173,21 +175,13 @@ def encode_bucket_logs(files: Mapping[str, bytes]) -> bytes:
     """`files` are keyed by their paths from the bucket."""
     from .compression import compress
 
-    ordered = sorted(files.items())
-    fields = [("file", f"{path} {len(data)}") for path, data in ordered]
-    return b"".join(compress([encode_record("bucket logs", fields, b"".join(data for _, data in ordered))]))
+    return b"".join(compress([encode_files("bucket logs", files)]))
 
 
 def decode_bucket_logs(data: bytes) -> dict[str, bytes]:
     from .compression import decompress
 
-    record = decode_record(b"".join(decompress([data], limits.BUCKET_LOGS_BYTES)), "bucket logs")
-    files, offset = {}, 0
-    with parsing("bucket logs"):
-        for path, size in (value.split(" ") for value in record.all("file")):
-            files[path] = record.body[offset : offset + parse_count(size)]
-            offset += len(files[path])
-    return files
+    return decode_files(b"".join(decompress([data], limits.BUCKET_LOGS_BYTES)), "bucket logs")
 
 
 def _lender_suffix(lender: str | None) -> str:

@@ -81,6 +81,10 @@ class Log(NamedTuple):
         return Ref(self.id, self.number)
 
     @property
+    def subject(self) -> str:
+        return self.message.strip().partition("\n")[0].rstrip()
+
+    @property
     def payload(self) -> Payload:
         return self.chain[-1]
 
@@ -150,6 +154,10 @@ class SideLog(NamedTuple):
 def revision_id(tree: str, parent_ids: Iterable[str], foreign: str = "") -> str:
     fields = [("tree", tree), *(("parent", parent) for parent in sorted(parent_ids))]
     return sha256(encode_fields("revision", fields + ([("foreign", foreign)] if foreign else [])))
+
+
+def link_ref(link: Payload) -> Ref:
+    return Ref(link.directory[: names.SHORT_ID], link.number)
 
 
 def revision_number(parents: Iterable[Ref]) -> int:

@@ -37,6 +37,11 @@ class MarkName(NamedTuple):
     counter: int
     digest: str
 
+    @property
+    def rank(self) -> tuple[int, bool, str]:
+        """The highest keep or drop holds. On equal counts a keep wins, as it hides nothing."""
+        return self.counter, self.kind == KEEP, self.digest
+
     def __str__(self) -> str:
         return f"{self.short_id}-{self.kind}{self.counter}-{self.digest}"
 
@@ -72,8 +77,8 @@ def name_mark(content: Mark | Log, file: bytes) -> MarkName:
 
 
 def standing_marks(marks: Iterable[MarkName]) -> dict[str, MarkName]:
-    """The keep or drop that holds for each revision. On equal counts a keep wins, as it hides nothing."""
-    ordered = sorted(marks, key=lambda mark: (mark.counter, mark.kind == KEEP, mark.digest))
+    """The keep or drop that holds for each revision."""
+    ordered = sorted(marks, key=lambda mark: mark.rank)
     return {mark.short_id: mark for mark in ordered if mark.kind != DESCRIBE}
 
 

@@ -17,6 +17,7 @@ SNAPSHOT = "rev.tgz"
 PATCH = "patch.tgz"
 BUCKET_LOGS = "logs.gz"
 FULL_NAME = "arx-name"
+GIT_REFS = "arx-git-refs"
 
 TAGS = "tags"
 BUCKET_SIZE = 256

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -129,6 +129,23 @@ def decode_record(data: bytes, title: str, features: Collection[str] = ()) -> Re
         raise DamagedError(f"this {title} was changed or cut short: its checksum does not match")
     head, blank, body = content.partition(b"\n\n")
     return Record(decode_fields(head + blank[:1], title, features), body[:-1])
+
+
+def encode_files(title: str, files: Mapping[str, bytes]) -> bytes:
+    """A record that holds other files, by their paths."""
+    ordered = sorted(files.items())
+    fields = [("file", f"{path} {len(data)}") for path, data in ordered]
+    return encode_record(title, fields, b"".join(data for _, data in ordered))
+
+
+def decode_files(data: bytes, title: str) -> dict[str, bytes]:
+    record = decode_record(data, title)
+    files, offset = {}, 0
+    with parsing(title):
+        for path, size in (value.split(" ") for value in record.all("file")):
+            files[path] = record.body[offset : offset + parse_count(size)]
+            offset += len(files[path])
+    return files
 
 
 def _trailer(content: bytes) -> bytes:

@@ -25,7 +25,7 @@ class Source(NamedTuple):
 
 
 def source_of(log: Log, path: bytes) -> Source:
-    return Source(log.ref, path, log.author, log.date, log.message.strip().partition("\n")[0].rstrip())
+    return Source(log.ref, path, log.author, log.date, log.subject)
 
 
 class Origin(NamedTuple):

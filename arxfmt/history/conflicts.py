@@ -12,6 +12,7 @@ FILE_DIRECTORY = "file/directory"
 MODE = "mode"
 
 OUR_SIDE, THEIR_SIDE = "ours", "theirs"
+MARKER_WIDTH = 7
 
 
 class Labels(NamedTuple):
@@ -22,7 +23,7 @@ class Labels(NamedTuple):
 
 
 class Conflict(NamedTuple):
-    """All fields but the paths are text. `detail` says what happened, and where each side is.
+    """`detail` says what happened, and where each side is.
 
     `copy` is a file in the merged tree that only holds their version for comparison, until it is resolved;
     `copy_hash` shows whether anyone has edited it. `deleter` is the side that removed the file, if one did.
@@ -34,3 +35,4 @@ class Conflict(NamedTuple):
     copy: bytes = b""
     copy_hash: str = ""
     deleter: str = ""
+    marker_width: int = MARKER_WIDTH

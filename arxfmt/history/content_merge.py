@@ -1,13 +1,16 @@
 """Merging the kind and content of one entry that is not a directory."""
 
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
+from ..errors import DamagedError
 from ..format.directory import EXECUTABLE, FILE, LINK, SYMLINK, Objects
+from ..format.link import GitLink, decode_link
 from ..format.tree import Node
-from .conflicts import ADD_ADD, BINARY, MODE, TEXT, Labels
+from .conflicts import ADD_ADD, BINARY, MARKER_WIDTH, MODE, TEXT, Labels
 from .lines import read_text
 from .similarity import REGULAR
-from .text_merge import MARKER_WIDTH, merge_text
+from .text_merge import merge_text
 
 _KIND_NAMES = {FILE: "a plain file", EXECUTABLE: "an executable", SYMLINK: "a symlink", LINK: "a link"}
 _Value = TypeVar("_Value")
@@ -20,6 +23,7 @@ class MergedContent(NamedTuple):
     hash: str
     troubles: tuple[tuple[str, str], ...] = ()
     needs_copy: bool = False
+    marker_width: int = MARKER_WIDTH
 
 
 def choose(base: _Value | None, ours: _Value, theirs: _Value) -> _Value | None:
@@ -37,6 +41,8 @@ def merge_content(
     kinds = f"{labels.ours} has {_KIND_NAMES[ours.kind]} and {labels.theirs} {_KIND_NAMES[theirs.kind]}"
     both = f"both sides {'changed' if base else 'added'} it"
     if ours.kind not in REGULAR or theirs.kind not in REGULAR:
+        if ours.kind == theirs.kind == LINK:
+            both += f": {labels.ours} pins {_pin(objects, ours)} and {labels.theirs} {_pin(objects, theirs)}"
         trouble = (MODE, kinds) if ours.kind != theirs.kind else (BINARY if base else ADD_ADD, both)
         return MergedContent(kept.kind, kept.hash, (trouble,), needs_copy=True)
 
@@ -53,4 +59,13 @@ def merge_content(
         return MergedContent(kept.kind, kept.hash, (*troubles, trouble), needs_copy=True)
     merged = merge_text(old, left, right, labels, MARKER_WIDTH + 2 * virtual)
     marked = ((TEXT if base else ADD_ADD, f"{both}; see the conflict markers"),) if merged.conflicts else ()
-    return MergedContent(kind, objects.add(merged.data, like=ours.hash), troubles + marked)
+    return MergedContent(
+        kind, objects.add(merged.data, like=ours.hash), troubles + marked, marker_width=merged.marker_width
+    )
+
+
+def _pin(objects: Objects, node: Node) -> str:
+    with suppress(DamagedError):
+        link = decode_link(objects.read(node.hash))
+        return link.commit if isinstance(link, GitLink) else f"{link.location}@{link.ref}"
+    return "what cannot be read"

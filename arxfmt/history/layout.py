@@ -6,7 +6,7 @@ from itertools import count
 from ..format.directory import DIRECTORY, Directory, Entry
 from ..format.paths import join_path, show_path
 from ..format.tree import Tree, default_id
-from .conflicts import ADD_ADD, EDIT_DELETE, FILE_DIRECTORY, RENAME_DELETE, Conflict
+from .conflicts import ADD_ADD, EDIT_DELETE, FILE_DIRECTORY, MARKER_WIDTH, RENAME_DELETE, Conflict
 
 # Leaves room for a suffix within the 255 bytes that file systems allow.
 _LONGEST_STEM = 230
@@ -25,6 +25,7 @@ class Slot:
         self.troubles: list[tuple[str, str]] = []
         self.copy: Slot | None = None  # their version, to stand beside this one
         self.deleter = ""  # the side that removed it, where it is kept all the same
+        self.marker_width = MARKER_WIDTH
 
     def walk(self) -> Iterator["Slot"]:
         for child in self.children:
@@ -110,7 +111,7 @@ def _conflicts(slot: Slot) -> Iterator[Conflict]:
             yield Conflict(slot.path, kind, detail, slot.copy.path, slot.copy.hash)
         else:
             deleter = slot.deleter if kind in (EDIT_DELETE, RENAME_DELETE) else ""
-            yield Conflict(slot.path, kind, detail, deleter=deleter)
+            yield Conflict(slot.path, kind, detail, deleter=deleter, marker_width=slot.marker_width)
 
 
 def _store(directory: Slot, base: Tree) -> str:

@@ -71,6 +71,7 @@ class _Merger:
         elif ours and theirs:
             merged = merge_content(self._objects, base, ours, theirs, self._labels, virtual=self._virtual)
             slot.kind, slot.hash, slot.troubles = merged.kind, merged.hash, list(merged.troubles[::-1])
+            slot.marker_width = merged.marker_width
             if merged.needs_copy and not self._virtual:
                 slot.copy = Slot(b"", theirs.kind, theirs.hash, b"")
                 slot.copy.is_theirs = True

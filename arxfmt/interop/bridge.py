@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
+from typing import NamedTuple
 
 from ..errors import DamagedError
 from ..format.directory import EMPTY_DIRECTORY
@@ -17,10 +18,28 @@ from .cache import Cache
 from .git_commits import imported_id, native_rest, restore_commit
 from .git_objects import COMMIT, Commit, object_id
 from .git_trees import GitTrees, Oddities
+from .tellings import Telling, Tellings, departures
 
 _MOST_SAVED_HEADS = 8
+_MOST_RETELLINGS = 1024
 
 Found = tuple[History, Log]
+
+
+class Twin(NamedTuple):
+    """Another commit of a native revision than its usual one. An imported commit descends from it."""
+
+    revision: str
+    usual_id: str
+    commit: Commit
+
+
+class _Shape(NamedTuple):
+    """A native revision's commit, but for its parents' ids."""
+
+    tree: str
+    parents: tuple[Ref, ...]
+    rest: bytes
 
 
 class Bridge:
@@ -32,6 +51,8 @@ class Bridge:
         self._native = cache.facts("native")
         self._commits: dict[str, str] = {}
         self._revisions = cache.facts("revisions")
+        self._tellings = Tellings(replica)
+        self.twins: dict[str, Twin] = {}  # by commit id: those that `commit` has needed
 
     def remember(self, commit_id: str, log: Log) -> None:
         self._commits[log.id] = commit_id
@@ -53,19 +74,29 @@ class Bridge:
 
     def commit(self, history: History, log: Log) -> Commit:
         """An imported revision's commit is checked against its id, and with it all its trees and blobs."""
-        parents = [self.parent_id(history, parent) for parent in log.parents]
-        plain = self.plain(history, log)
-        tree = self.trees.tree_id(plain, Oddities.of(log))
+        parents = [self.parent_id(history, parent) for parent in self.telling(history, log).parents]
         if not (expected := imported_id(log)):
-            named = self._hides_something(history, log, plain)
-            return Commit(tree, tuple(parents), native_rest(log, named=named))
+            shape = self._shape(history, self.telling(history, log))
+            return Commit(shape.tree, tuple(parents), shape.rest)
+        tree = self.trees.tree_id(self.plain(history, log), Oddities.of(log))
         commit = restore_commit(log, tree, parents)
-        if object_id(COMMIT, commit.encode()) != expected:
-            raise DamagedError(
-                f"revision {log.ref} of {history} does not give the git commit {expected} that it names",
-                "Its log, or a parent's, is not the one that was pushed. Fetch from another replica.",
+        if object_id(COMMIT, commit.encode()) == expected:
+            return commit
+        for twins in islice(self._retellings(history, log), _MOST_RETELLINGS):
+            ids = {twin.revision: commit_id for commit_id, twin in twins.items()}
+            commit = restore_commit(
+                log, tree, [ids.get(ref.id, self._commits[ref.id]) for ref in log.parents]
             )
-        return commit
+            if object_id(COMMIT, commit.encode()) == expected:
+                self.twins |= twins
+                return commit
+        raise DamagedError(
+            f"revision {log.ref} of {history} does not give the git commit {expected} that it names",
+            "Its log, or a parent's, is not the one that was pushed. Fetch from another replica.",
+        )
+
+    def telling(self, history: History, log: Log) -> Telling:
+        return Telling(log, log.parents) if imported_id(log) else self._tellings.usual(history, log)
 
     def parent_id(self, history: History, parent: Ref) -> str:
         return self._commits.get(parent.id) or self.commit_id(history, history.log(parent))
@@ -91,7 +122,8 @@ class Bridge:
             if waiting.pop(log.id, None):
                 yield log
                 if not is_last(log):
-                    waiting.update((parent.id, parent) for parent in log.parents if is_wanted(parent))
+                    parents = self.telling(history, log).parents
+                    waiting.update((parent.id, parent) for parent in parents if is_wanted(parent))
             if not waiting:
                 return
         for missing in waiting.values():
@@ -134,13 +166,42 @@ class Bridge:
         logs = self.ancestry(history, start.ref, lambda ref: ref.id not in self._commits, self._note)
         return [(history, log) for log in logs if not self._note(log)][::-1]
 
-    def _hides_something(self, history: History, log: Log, plain: str) -> bool:
-        """Whether the revision changes what git cannot see, so that its commit could be another's too."""
-        before = before_plain = EMPTY_DIRECTORY
-        if log.parents:
-            parent = history.log(log.parents[0])
+    def _shape(self, history: History, telling: Telling) -> _Shape:
+        log, parents = telling
+        plain, before, before_plain = self.plain(history, log), EMPTY_DIRECTORY, EMPTY_DIRECTORY
+        if parents:
+            parent = history.log(parents[0])
             before, before_plain = parent.tree, self.plain(history, parent)
-        return self.trees.carry_over(before, before_plain, plain) != log.tree
+        # A revision that changes what git cannot see could otherwise share its commit with another.
+        named = self.trees.carry_over(before, before_plain, plain) != log.tree
+        return _Shape(self.trees.tree_id(plain, Oddities.of(log)), parents, native_rest(log, named=named))
+
+    def _retellings(self, history: History, imported: Log) -> Iterator[dict[str, Twin]]:
+        """Other commits that its native ancestors may have had for whoever pushed it."""
+
+        def is_last(log: Log) -> bool:
+            return log.id != imported.id and bool(imported_id(log))
+
+        below = list(self.ancestry(history, imported.ref, lambda _: True, is_last))[::-1]
+        natives = self.with_trees(
+            "Converting revisions", [(history, one) for one in below if not imported_id(one)]
+        )
+        shapes = {log.id: self._shapes(history, log) for _, log in natives}
+        for chosen in chain([{}], departures(shapes)):
+            ids = {log.id: self.commit_id(history, log) for log in below}
+            twins = {}
+            for revision, (usual, *_) in shapes.items():
+                tree, parents, rest = chosen.get(revision, usual)
+                commit = Commit(tree, tuple(ids[parent.id] for parent in parents), rest)
+                if (commit_id := object_id(COMMIT, commit.encode())) != ids[revision]:
+                    twins[commit_id] = Twin(revision, ids[revision], commit)
+                    ids[revision] = commit_id
+            yield twins
+
+    def _shapes(self, history: History, log: Log) -> list[_Shape]:
+        at_hand = set(self.telling(history, log).parents)
+        possible = (one for one in self._tellings.every(history, log) if at_hand.issuperset(one.parents))
+        return list(dict.fromkeys(self._shape(history, telling) for telling in possible))
 
     def _start_download(self, history: History, log: Log, coming: set[str]) -> Job[Content] | None:
         """None where the whole chain is needed, or nothing."""

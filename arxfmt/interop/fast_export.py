@@ -79,14 +79,15 @@ class _Export:
 
     def _commit(self, history: History, log: Log, ref: bytes) -> Iterator[bytes]:
         exact = self._bridge.commit(history, log)
+        told, refs = self._bridge.telling(history, log)
         plain = self._plain[log.id] = self._bridge.trees.plain(log.tree)
-        before = self._plain[log.parents[0].id] if log.parents else EMPTY_DIRECTORY
+        before = self._plain[refs[0].id] if refs else EMPTY_DIRECTORY
         changes = list(compare_paths(Tree(self._store, before), Tree(self._store, plain)))
         written = [new for _, new in changes if new and new.kind != DIRECTORY]
         for node in written:
             yield from self._blob(node)
 
-        headers, message = split_rest(exact.rest if imported_id(log) else native_rest(log, named=False))
+        headers, message = split_rest(exact.rest if imported_id(log) else native_rest(told, named=False))
         lines = [b"%s %s\n" % (key, _identity(headers.get(key, b""))) for key in (b"author", b"committer")]
         lines += [b"encoding %s\n" % headers[b"encoding"].split(b"\n")[0]] if b"encoding" in headers else []
         is_whole = b"".join(lines) + b"\n" + message == exact.rest
@@ -94,10 +95,11 @@ class _Export:
             is_whole and exact.tree == self._bridge.trees.tree_id(plain)
         )
         mark = self._commit_marks[log.id] = next(self._numbers)
-        by_commit = {self._bridge.parent_id(history, parent): parent.id for parent in log.parents}
+        by_commit = {self._bridge.parent_id(history, parent): parent.id for parent in refs}
+        by_commit |= {commit_id: twin.revision for commit_id, twin in self._bridge.twins.items()}
         parents = [self._commit_marks[by_commit[parent]] for parent in exact.parents]
-        if log.parents:
-            parents[0] = self._commit_marks[log.parents[0].id]
+        if refs:
+            parents[0] = self._commit_marks[refs[0].id]
         else:
             yield b"reset %s\n" % ref
         yield b"commit %s\nmark :%d\n%s%s" % (ref, mark, b"".join(lines), _data(message))

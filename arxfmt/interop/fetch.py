@@ -6,20 +6,21 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..errors import DamagedError, NotFoundError
+from ..format import names
 from ..format.delta import parse_hunks
 from ..format.directory import DIRECTORY, LINK
 from ..format.log import Log
 from ..format.paths import join_path
 from ..repository.history import History
 from .bridge import Bridge, Found
-from .git_commits import restore_rest, split_identity, split_rest
+from .git_commits import imported_id, restore_rest, split_identity, split_rest
 from .git_objects import BLOB, COMMIT, TAG, TREE, object_id
 from .git_process import LocalGit
 from .git_trees import Oddities
 from .incoming import Incoming
 from .pack import Hunk, PackWriter
 from .ref_names import HEADS, TAGS
-from .refs import SUMMARY, Refs, Tip, main_line_first, read_tags
+from .refs import Refs, Tip, main_line_first, read_tags
 
 
 class Depth(NamedTuple):
@@ -51,6 +52,9 @@ def fetch(
         lacking = sorted(choice.lacking.values(), key=lambda found: found[1].number)
         for history, log in bridge.with_trees("Receiving revisions", lacking):
             packer.add_commit(history, log, with_parents=bridge.commit_id(history, log) not in cut)
+        for history, log in choice.deepened_joints():
+            bridge.commit(history, log)  # which finds the twins that it needs
+        cut |= packer.add_twins(git, cut | choice.still_shallow())
         wanted = [
             tip
             for tip in refs.tips.values()
@@ -90,6 +94,8 @@ class _Choice:
         self._was_shallow = git.shallow_commits()
         self._reached: dict[str, tuple[str, tuple[str, ...]]] = {}  # each revision's commit and parents
         self._allowed: dict[str, float] = {}  # how many generations, its own included, are wanted from it
+        self._had: list[Found] = []
+        self._natives: set[str] = set()
         self._excluded = {short for name in depth.excluded for short in self._line_of(refs, name)}
 
     def take(self, tip: Tip) -> Log:
@@ -114,7 +120,18 @@ class _Choice:
     def completed_commits(self) -> set[str]:
         if self._depth == Depth():
             return set()
-        return self._was_shallow & {commit for commit, _ in self._reached.values()} - self.cut_commits()
+        whole = {commit for commit, _ in self._reached.values()} - self.cut_commits()
+        twins = {commit for commit, twin in self._bridge.twins.items() if twin.usual_id in whole}
+        return self._was_shallow & (whole | twins)
+
+    def still_shallow(self) -> set[str]:
+        return self._was_shallow - self.completed_commits()
+
+    def deepened_joints(self) -> Iterator[Found]:
+        """The imported commits that a shallow clone has already, right on top of native ones."""
+        for history, log in self._had:
+            if any(parent.id in self._natives for parent in log.parents):
+                yield history, log
 
     def _walk(self, history: History, head: Log) -> None:
         """Children come before their parents, so a revision's allowance is final when its turn comes."""
@@ -124,15 +141,20 @@ class _Choice:
             commit = self._bridge.commit_id(history, log)
             if log.id != head.id and self._is_left_out(log):
                 continue
-            self._reached[log.id] = commit, tuple(parent.id for parent in log.parents)
+            parents = self._bridge.telling(history, log).parents
+            self._reached[log.id] = commit, tuple(parent.id for parent in parents)
             if commit not in self.lacking and not self._git.has(commit):
                 self.lacking[commit] = history, log._replace(changes=())
             elif self._depth == Depth():
                 continue
+            elif self._was_shallow and imported_id(log):
+                self._had.append((history, log._replace(changes=())))
+            if not imported_id(log):
+                self._natives.add(log.id)
             allowed = self._allowed[log.id] - 1
             if self._depth.relative and commit in self._was_shallow:
                 allowed = min(allowed, self._depth.commits or 0)
-            for parent in log.parents:
+            for parent in parents:
                 if allowed > self._allowed.get(parent.id, 0):
                     self._allowed[parent.id] = allowed
                     waiting.add(parent.id)
@@ -168,10 +190,17 @@ class _Packer:
             )
         before = [
             self._sides.get(parent.id) or self._side(history, history.log(parent))
-            for parent in (log.parents if with_parents else ())
+            for parent in (self._bridge.telling(history, log).parents if with_parents else ())
         ]
         self._add_tree(self._side(history, log), before, b"")
         self.pack.add(commit_id, COMMIT, len(data), [data])
+
+    def add_twins(self, git: LocalGit, cut: set[str]) -> set[str]:
+        """Each goes as far back as its usual commit, whose tree it shares. Return those at the boundary."""
+        for commit_id, (_, usual_id, commit) in self._bridge.twins.items():
+            if commit_id not in self.pack and (usual_id in self.pack or git.has(usual_id)):
+                self.pack.add(commit_id, COMMIT, len(data := commit.encode()), [data])
+        return {commit_id for commit_id, twin in self._bridge.twins.items() if twin.usual_id in cut}
 
     def add_tags(self, tip: Tip) -> None:
         history = self._bridge.replica.history(tip.branch)
@@ -238,5 +267,5 @@ def _changed_lines(old: list[bytes], new: list[bytes]) -> Iterator[Hunk]:
 def _mislisted(history: History, tip: Tip) -> DamagedError:
     return DamagedError(
         f"{tip.branch!r} is not at {tip.target}, though it was listed so",
-        f"Try again. If it stays so, delete {history.replica.url_of(SUMMARY)}, which is only a hint.",
+        f"Try again. If it stays so, delete {history.replica.url_of(names.GIT_REFS)}, which is only a hint.",
     )

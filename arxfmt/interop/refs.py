@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..errors import DamagedError, LimitError, StorageError
 from ..format import limits, names
 from ..format.log import Log, Ref
-from ..format.marks import KEEP, Mark
+from ..format.marks import KEEP
 from ..format.records import (
     Field,
     decode_record,
@@ -22,6 +22,7 @@ from ..format.records import (
     to_text,
     unquote,
 )
+from ..repository import trust
 from ..repository.branch import Branch
 from ..repository.history import History
 from ..repository.replica import Replica
@@ -31,7 +32,6 @@ from .git_commits import imported_id
 from .git_objects import COMMIT, GIT_ID, TAG, object_id, tag_target
 from .ref_names import HEADS, MAIN_LINES, fork_ref, name_refs
 
-SUMMARY = "arx-git-refs"
 # Fewer branches than this are read as quickly one by one.
 FEWEST_FOR_SUMMARY = 8
 
@@ -73,10 +73,8 @@ def tag_fields(tags: tuple[bytes, ...]) -> tuple[bytes, tuple[Field, ...]]:
 
 def read_tags(history: History, head: Ref, commit_id: str) -> tuple[bytes, ...]:
     """The tag objects in a head's keep mark, checked to lead to its commit."""
-    bucket = history.branch.bucket(head.number)
-    name = bucket.standing.get(head.short)
-    mark = history.mark(bucket, name) if name and name.kind == KEEP else None
-    if not isinstance(mark, Mark) or not (expected := dict(mark.extras).get("git-tag")):
+    mark = history.standing_mark(history.branch.bucket(head.number), head.short)
+    if not mark or mark.kind != KEEP or not (expected := dict(mark.extras).get("git-tag")):
         return ()
     tags = (mark.body, *(unquote(value) for key, value in mark.extras if key == "git-inner-tag"))
     named = [(expected, TAG), *map(tag_target, tags)]
@@ -101,6 +99,8 @@ class Refs:
         self.summary: list[str] = []  # of the branches that have no sub-branch
         self._replica.expect(only)
         self._replica.require()
+        if only is None and self._replica.trust.is_signed():
+            trust.check_none_vanished(self._replica)  # or git would prune it
         tips = self._read_all() if only is None else self._tips_of(self._replica.branch(only))
         if self._replica.settings.write_once:  # which has no hints to be behind
             self.unpublished = set(self.unfinished)
@@ -239,13 +239,13 @@ def renew_summary(bridge: Bridge) -> None:
         if data != _read_summary(replica):
             workspace = Workspace(replica, "")
             workspace.open()
-            workspace.replace_files([[(SUMMARY, data)]])
+            workspace.replace_files([[(names.GIT_REFS, data)]])
             workspace.close()
 
 
 def _read_summary(replica: Replica) -> bytes:
     with suppress(LimitError):
-        return replica.optional_file(SUMMARY, limits.LISTING_BYTES, fresh=True) or b""
+        return replica.optional_file(names.GIT_REFS, limits.LISTING_BYTES, fresh=True) or b""
     return b""
 
 

@@ -81,9 +81,9 @@ def open_address(
 
 
 def _is_revision(text: str) -> bool:
-    from .revisions import is_revision_name, split_range
+    from .revisions import is_revision_or_range  # which most addresses do without
 
-    return all(end is None or is_revision_name(end) for end in split_range(text) or [text])
+    return is_revision_or_range(text)
 
 
 def _with_branches(text: str, revision: str | None, start: int) -> list[Address]:

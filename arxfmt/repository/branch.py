@@ -31,6 +31,11 @@ class Branch:
     def __str__(self) -> str:
         return f"{self.replica.url},{self.name}" if self.name else self.replica.url
 
+    @property
+    def address(self) -> str:
+        """For a command to type. It names even the default branch."""
+        return f"{self.replica.url},{self.name}"
+
     def expect(self) -> None:
         self.replica.fetcher.expect_file(self.listing_path, limits.LISTING_BYTES, fresh=True)
         if self.replica.storage.can_list:

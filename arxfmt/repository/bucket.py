@@ -29,6 +29,12 @@ class Place(NamedTuple):
     def path(self, file: str = "") -> str:
         return names.join(self.bucket.path, self.directory, file)
 
+    def decode_log(self, data: bytes) -> Log | SideLog:
+        log = decode_any_log(data)
+        if log.directory != self.directory or names.bucket_of(log.ref.number) != self.bucket.start:
+            raise DamagedError(f"it is the log of revision {log.ref}, under the wrong name")
+        return log
+
 
 class Bucket:
     """Nothing here checks signatures: History does."""
@@ -160,10 +166,7 @@ class Bucket:
             data = self.file(directory, names.LOG)
             if data is None:
                 raise IncompleteError("it is missing")
-            log = decode_any_log(data)
-            if log.directory != directory or names.bucket_of(log.ref.number) != self.start:
-                raise DamagedError(f"it is the log of revision {log.ref}, under the wrong name")
-        return log
+            return Place(self, directory).decode_log(data)
 
     def main_log(self, short_id: str) -> tuple[Place, Log] | None:
         """None if no directory of the revision has a main log."""

@@ -11,8 +11,6 @@ from .replica import Replica
 from .workspace import Workspace
 from .writer import check_writable
 
-_PAGE_BESIDE_LISTING = "arx-web.html"
-
 
 class RepositoryExistsError(ActionNeededError):
     """There is a repository at the location already."""
@@ -73,13 +71,13 @@ def ensure_repository(replica: Replica, *, web: bool = True) -> bool:
 
 
 def install_viewer(replica: Replica, workspace: Workspace) -> None:
-    from ..web import PAGE, viewer_files
+    from ..web import PAGE, PAGE_BESIDE_LISTING, viewer_files
 
     files = viewer_files()
     if not workspace.in_place and not replica.storage.takes_index_page(workspace.entry.path):
-        files[_PAGE_BESIDE_LISTING] = files.pop(PAGE)
+        files[PAGE_BESIDE_LISTING] = files.pop(PAGE)
         replica.observer.note(
-            f"the web page is {_PAGE_BESIDE_LISTING}: with an {PAGE}, this host would not list"
+            f"the web page is {PAGE_BESIDE_LISTING}: with an {PAGE}, this host would not list"
             f" {replica.url} ('arx doctor' has the cure)"
         )
     for directory in sorted({path.rpartition("/")[0] for path in files} - {""}):

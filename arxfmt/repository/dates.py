@@ -11,12 +11,15 @@ _MONTHS: tuple[str, ...] = ("january", "february", "march", "april", "may", "jun
 _MONTHS += ("july", "august", "september", "october", "november", "december")
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 7 * 86400}
 _SECONDS |= {"month": 30 * 86400, "year": 365 * 86400}
-_AGO = re.compile(rf"(\d{{1,5}})[ .]?({'|'.join(_SECONDS)})s?[ .]ago")
+_AGO = re.compile(rf"(\d{{1,5}}|an?(?= ))[ .]?({'|'.join(_SECONDS)})s?[ .]ago")
 _CLOCK = re.compile(
-    r"(?:t|,? +(?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+    r"(?:t|,? +(?:at )?)(\d\d?)(?::(\d\d)|(?= ?[ap]m))(?::(\d\d)(?:\.\d+)?)?"
+    r" ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d\d?)(?:\2(\d\d?))?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
+# As git and date(1) print it, with the time before the year.
+_CLOCK_INSIDE = re.compile(r"(\w+ \d\d?) (\d\d:\d\d:\d\d)( utc| gmt)? (\d{4})")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _EXAMPLES = "Write it as 2026-03-14, '2026-03-14 15:09', '14 March 2026', yesterday or '3 days ago'."
 
@@ -31,10 +34,11 @@ class Period(NamedTuple):
 def parse_date(text: str) -> Period:
     """Local time, unless the text names a zone."""
     plain = _WEEKDAY.sub("", " ".join(text.lower().split()))
+    plain = _CLOCK_INSIDE.sub(r"\1 \4 \2\3", plain)
     now = datetime.now().astimezone()
     with suppress(ValueError, OverflowError, OSError):
         if ago := _AGO.fullmatch("0 seconds ago" if plain == "now" else plain):
-            moment = now - timedelta(seconds=int(ago[1]) * _SECONDS[ago[2]])
+            moment = now - timedelta(seconds=int(ago[1] if ago[1].isdigit() else 1) * _SECONDS[ago[2]])
             return Period(moment, moment)
         clock = _CLOCK.search(plain)
         first, after = _parse_days(plain[: clock.start()] if clock else plain, now)
@@ -82,7 +86,7 @@ def _at_clock(day: datetime, clock: re.Match[str]) -> datetime:
         if not 1 <= hour <= 12:
             raise ValueError(clock[0])
         hour = hour % 12 + (12 if clock[4] == "pm" else 0)
-    moment = day.replace(hour=hour, minute=int(clock[2]), second=int(clock[3] or 0))
+    moment = day.replace(hour=hour, minute=int(clock[2] or 0), second=int(clock[3] or 0))
     if not clock[5]:
         return moment.astimezone()
     return datetime.fromisoformat(moment.isoformat() + (clock[5] if clock[5][0] in "+-" else "Z"))

@@ -20,7 +20,7 @@ from ..format.listing import (
     is_full,
     names_digest,
 )
-from ..format.log import Ref
+from ..format.log import link_ref
 from ..format.records import sha256
 from .branch import Branch
 from .bucket import Bucket
@@ -245,7 +245,7 @@ def _chain_hint(history: History, head: Head) -> tuple[LinkHint, ...]:
         if link.directory in known and history.replica.branch(known[link.directory] or "").bucket_starts:
             return known[link.directory]
         try:
-            found = history.find_unchecked(Ref(link.directory[: names.SHORT_ID], link.number))
+            found = history.find_unchecked(link_ref(link))
         except DamagedError:
             return None
         return _lender(branch, found.place.bucket.branch) if found else None

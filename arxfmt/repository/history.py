@@ -12,6 +12,7 @@ from ..store.cache import RecentCache
 from .branch import Branch
 from .bucket import Bucket, Place
 from .survey import Head, hinted_place, survey_heads
+from .trust import FormerSignerError
 
 
 class History:
@@ -55,9 +56,20 @@ class History:
         """Newest first; empty for a branch that does not exist."""
         if self._heads is None:
             self.replica.trust.expect_heads(self.branch)
-            heads = [self._checked(head) for head in self.survey()]
-            self._heads = self.replica.trust.check_heads(self, heads)
+            self._heads = self.replica.trust.check_heads(self, self.shown_heads())
         return self._heads
+
+    def shown_heads(self) -> list[Log]:
+        """Their logs are checked, but not that the members vouch for them as heads."""
+        heads = []
+        for head in self.survey():
+            try:
+                heads.append(self._checked(head))
+            except FormerSignerError:
+                # A mirror still holds what was deleted before its author left.
+                if not self.replica.trust.has_retired(self, head.log.ref):
+                    raise
+        return heads
 
     def newest(self) -> Log:
         if not self.heads():
@@ -147,8 +159,14 @@ class History:
         """None for a mark that no member signed, in a signed repository."""
         content = bucket.mark(name)
         with self.replica.blaming(names.join(bucket.path, str(name))):
-            accepted = self.replica.trust.accepts_mark(self, content, *unseal(bucket.mark_file(name)))
+            accepted = self.replica.trust.accepts(*unseal(bucket.mark_file(name)))
         return content if accepted else None
+
+    def standing_mark(self, bucket: Bucket, short_id: str) -> Mark | None:
+        """The highest keep or drop that counts. Signing gives a mark a twin, whose name may sort lower."""
+        own = [name for name in bucket.marks if name.short_id == short_id and name.kind != DESCRIBE]
+        marks = (self.mark(bucket, name) for name in sorted(own, key=lambda name: name.rank, reverse=True))
+        return next((mark for mark in marks if isinstance(mark, Mark)), None)
 
     def walk(
         self,
@@ -269,6 +287,6 @@ class History:
 
     def _checked(self, found: Head) -> Log:
         with self.replica.blaming(found.place.path(names.LOG)):
-            self.replica.trust.check_log(self, found.place, found.log)
+            self.replica.trust.check_log(found.place, found.log)
         self._logs.put(found.log.ref.short, found.log, 1)
         return found.log

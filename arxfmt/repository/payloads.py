@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import AuthenticationError, DamagedError, IncompleteError, MissingFileError
@@ -9,7 +10,7 @@ from ..format import limits, names
 from ..format.chain import Payload
 from ..format.records import sha256
 from ..format.tree import Tree
-from ..storage.base import Advance
+from ..storage.base import Advance, Storage
 from ..store import Store
 from ..store.large_files import read_chunks
 from .branch import Branch
@@ -40,15 +41,11 @@ def fetch_payload(branch: Branch, link: Payload, store: Store, advance: Advance 
                 if not (storage.local_root / path).is_file():
                     raise MissingFileError(path)
                 return _checked_file(link, storage.local_root / path)
-            spooled = store.spool_path(link.sha256)
-            with open(spooled, "r+b" if spooled.exists() else "wb") as sink:
-                if sink.seek(0, 2) < link.size:
-                    storage.download(path, sink, link.size, advance=advance)
-            try:
-                return _checked_file(link, spooled)
-            except DamagedError:
-                spooled.unlink()
-                raise
+            spooled = store.download_path(link.sha256)
+            if spooled.exists():
+                with suppress(DamagedError):  # what an earlier try left may be at fault, and not the host
+                    return _download(storage, path, link, spooled, advance)
+            return _download(storage, path, link, spooled, advance)
         except (MissingFileError, AuthenticationError) as error:
             # A bucket served as a web site answers 403 for what it lacks.
             if isinstance(error, AuthenticationError) and storage.can_list:
@@ -74,6 +71,17 @@ def unpack_payload(content: Content, link: Payload, base: Payload | None, store:
     if tree.hash != link.tree:
         raise DamagedError("it does not give the tree that its log names")
     return tree
+
+
+def _download(storage: Storage, path: str, link: Payload, spooled: Path, advance: Advance | None) -> Path:
+    try:
+        with open(spooled, "r+b" if spooled.exists() else "wb") as sink:
+            if sink.seek(0, 2) < link.size:
+                storage.download(path, sink, link.size, advance=advance)
+        return _checked_file(link, spooled)
+    except DamagedError:
+        spooled.unlink()
+        raise
 
 
 def _chunks(content: Content) -> Iterable[bytes]:

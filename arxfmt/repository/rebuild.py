@@ -6,9 +6,9 @@ from itertools import islice
 from pathlib import Path
 
 from ..errors import DamagedError, IncompleteError, UntrustedError
-from ..format import limits, names
+from ..format import limits
 from ..format.chain import Payload
-from ..format.log import Log, Ref
+from ..format.log import Log, link_ref
 from ..format.tree import Tree
 from ..storage.base import Advance
 from ..store import Store
@@ -114,7 +114,7 @@ class Rebuilder:
     def _through_own_log(self, link: Payload, error: DamagedError, depth: int) -> Tree:
         """A chain is only a hint: this replica may store one of its revisions in another way."""
         if depth and not isinstance(error, StoreDamagedError | UntrustedError):
-            log = self.history.find(Ref(link.directory[: names.SHORT_ID], link.number))
+            log = self.history.find(link_ref(link))
             if log is not None and log.tree == link.tree:
                 return self._build(log.chain, depth - 1)
         raise error
@@ -142,7 +142,7 @@ class Rebuilder:
         try:
             content = self._download(link, holder).result()
         except IncompleteError:
-            found = self.history.find_unchecked(Ref(link.directory[: names.SHORT_ID], link.number))
+            found = self.history.find_unchecked(link_ref(link))
             if found is None:
                 raise
             holder = self._holders[link.directory] = found.place.bucket.branch

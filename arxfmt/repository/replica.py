@@ -23,7 +23,7 @@ from .branch import Branch
 from .fetcher import Fetcher
 from .history import History
 from .pending import Pending, parse_pending
-from .trust import Trust, open_trust
+from .trust import Trust
 
 _USUAL_BRANCHES = ("main", "master")
 _SETTLED_FILES = (names.README, names.KEYS, names.LOG, names.SIGNATURE)
@@ -100,7 +100,7 @@ class Replica:
 
     @cached_property
     def trust(self) -> Trust:
-        return open_trust(self)
+        return Trust(self)
 
     def optional_file(self, path: str, limit: int, *, fresh: bool = False) -> bytes | None:
         try:
@@ -151,10 +151,15 @@ class Replica:
             self._histories[name] = History(self.branch(name))
         return self._histories[name]
 
-    def all_branches(self, top: str = "") -> list[Branch]:
+    def all_branches(self, top: str = "", *, with_tags: bool = True) -> list[Branch]:
         """`top` and every branch directory below it, also those that only hold others."""
         found = level = [self.branch(top)]
-        while level := [child for branch in level for child in self.sub_branches(branch)]:
+        while level := [
+            child
+            for branch in level
+            if with_tags or branch.name != names.TAGS
+            for child in self.sub_branches(branch)
+        ]:
             found = found + level
             if len(found) > limits.BRANCHES:
                 raise LimitError(f"{self.url} has more than {limits.BRANCHES} branches", "Check the address.")
@@ -187,11 +192,14 @@ class Replica:
             return self._usual_branch()
         if self._has_branch(name) or may_be_new:
             return self.history(name)
-        if name.count("/") + 1 < limits.BRANCH_DEPTH and self._has_branch(f"{names.TAGS}/{name}"):
+        if self.has_tag(name):
             return self.history(f"{names.TAGS}/{name}")
         if name == "":
             return self.history(name)
         raise NotFoundError(f"{self.url} has no branch or tag {name!r}", self._choices(self.branch_names()))
+
+    def has_tag(self, name: str) -> bool:
+        return name.count("/") + 1 < limits.BRANCH_DEPTH and self._has_branch(f"{names.TAGS}/{name}")
 
     def _advice_if_absent(self) -> str:
         if self.storage.local_root and (self.storage.local_root / "_arx").is_dir():
@@ -208,9 +216,8 @@ class Replica:
             if self._has_branch(name):
                 return self.history(name)
         # Tags can be many, and never count here.
-        tops = [branch.name for branch in self.sub_branches(self.branch("")) if branch.name != names.TAGS]
-        every = [branch.name for top in tops for branch in self.all_branches(top)]
-        existing = [name for name in every if self.history(name).exists()]
+        every = [branch.name for branch in self.all_branches(with_tags=False)]
+        existing = [name for name in every if name not in ("", names.TAGS) and self.history(name).exists()]
         if len(existing) <= 1:
             return self.history(existing[0] if existing else "")
         if _USUAL_BRANCHES[1] in existing:

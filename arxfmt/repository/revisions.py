@@ -40,6 +40,17 @@ def split_range(text: str) -> tuple[str | None, str | None] | None:
     return first or None, last or None
 
 
+def is_revision_or_range(text: str) -> bool:
+    return all(end is None or is_revision_name(end) for end in split_range(text) or [text])
+
+
+def is_called(ref: Ref, text: str) -> bool:
+    """Whether a number, an id's start or NUMBER.PREFIX fits the revision."""
+    number, _, prefix = (plain := text.lower()).partition(".")
+    by_number = number == str(ref.number) and ref.id.startswith(prefix)
+    return by_number or (_PREFIX.fullmatch(plain) is not None and ref.id.startswith(plain))
+
+
 def resolve_revision(history: History, text: str | None) -> Log:
     """No text means the newest head."""
     plain = (text or HEAD).strip().lower()

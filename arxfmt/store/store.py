@@ -9,7 +9,7 @@ from typing import Self
 
 from ..errors import DamagedError, UnsupportedFormatError
 from ..format import limits
-from ..format.directory import EMPTY_DIRECTORY, Directory
+from ..format.directory import DIRECTORY, EMPTY_DIRECTORY, Directory
 from ..format.records import sha256
 from .cache import RecentCache
 from .database import Database, Row
@@ -36,10 +36,13 @@ class Store:
     """
 
     def __init__(self, directory: Path | None = None) -> None:
-        self._scratch = None
+        self._scratch = self._downloads = None
         if directory is None:
             import tempfile
 
+            from .downloads import Downloads
+
+            self._downloads = Downloads()
             self._scratch = tempfile.TemporaryDirectory(prefix="arx-", ignore_cleanup_errors=True)
             directory = Path(self._scratch.name)
         self._large = directory / "large"
@@ -61,13 +64,19 @@ class Store:
 
     def close(self) -> None:
         self.database.close()
-        if self._scratch:
+        if self._scratch and self._downloads:
+            self._downloads.release()
             self._scratch.cleanup()
 
     def spool_path(self, name: str) -> Path:
         """A place for a large payload on its way, on the same disk as the store."""
         self._spool.mkdir(exist_ok=True)
         return self._spool / name
+
+    def download_path(self, digest: str) -> Path:
+        """A place for a large download, which a later command finds again if this one is cut short."""
+        shared = self._downloads.claim() if self._downloads else None
+        return shared / digest if shared else self.spool_path(digest)
 
     def has_directory(self, digest: str) -> bool:
         """If so, everything below it is here too."""
@@ -135,6 +144,16 @@ class Store:
             if size > limits.EDITABLE_BYTES:
                 return self._add_large(chain(held, source))
         return self.add(b"".join(held), like=like)
+
+    def copy_tree(self, source: "Store", digest: str) -> None:
+        if not self.has_directory(digest):
+            directory = source.directory(digest)
+            for kind, child, _ in directory.entries.values():
+                if kind == DIRECTORY:
+                    self.copy_tree(source, child)
+                elif not self.has(child):
+                    self.add_chunks(source.chunks(child))
+            self.add_directory(directory)
 
     def _check_version(self) -> None:
         [(version,)] = self.database.query("PRAGMA user_version")

@@ -1,6 +1,7 @@
 """The static viewer that makes a repository its own web page."""
 
 PAGE, SCRIPT = "index.html", "arx-web/viewer.js"
+PAGE_BESIDE_LISTING = "arx-web.html"  # where an index.html would hide its directory from WebDAV
 
 
 def viewer_files(location: str = "") -> dict[str, bytes]:

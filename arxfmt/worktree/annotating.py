@@ -4,12 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ..errors import StorageError
-from ..format.log import Log, Ref
+from ..format.log import Log
 from ..history.ancestry import Graph
 from ..history.annotate import Annotator, kept_lines, text_lines
 from ..history.annotations import Annotation, AnnotationCache, Origin, source_of
 from ..repository.history import History
-from ..repository.revisions import resolve_revision
+from ..repository.revisions import is_called, resolve_revision
 from ..storage import urls
 from ..store import Store
 from .project import ProjectTree
@@ -26,7 +26,7 @@ def annotate_revision(store: Store, opener: Opener, revision: str | None, path: 
         history.expect_heads()
         log = resolve_revision(history, revision)
     except StorageError:
-        fitting = [ref for ref in cache.revisions(path) if revision and _is_called(ref, revision.lower())]
+        fitting = [ref for ref in cache.revisions(path) if revision and is_called(ref, revision)]
         if len(fitting) == 1 and (annotation := cache.get(fitting[0].id, path)):
             return annotation
         raise
@@ -75,10 +75,3 @@ def _with_amendments(
         origins = [Origin(amended.get(source, source), line) for source, line in annotation.origins]
         cache.put(log.ref, path, annotation := annotation._replace(origins=origins))
     return annotation
-
-
-def _is_called(ref: Ref, name: str) -> bool:
-    number, _, prefix = name.partition(".")
-    return (number == str(ref.number) and ref.id.startswith(prefix)) or (
-        len(name) > 3 and ref.id.startswith(name)
-    )

@@ -98,7 +98,7 @@ def commit(
     state = project.state
     write_whole(project.control / MESSAGE, [to_bytes(description.message + "\n")])
     description = description._replace(extras=description.extras + state.extras)
-    parents = [*filter(None, [state.base]), *(merge.log for merge in state.merges)]
+    parents = state.parents
     for parent in parents:
         project.tree_of(parent)
     after = state_after(project, *prepared)
@@ -108,8 +108,14 @@ def commit(
         note_attempt(project, prepared.tree, parents, after)
         try:
             log = _commit_at_home(project, prepared.tree, parents, description, fork)
-        except OutOfDateError:
+        except OutOfDateError as error:
             forget_attempt(project)
+            project.save(state, prepared.working)  # so that the update knows of the moves that -A noticed
+            if state.forked_from:
+                error.hint = (
+                    f"Someone else has started that branch. Join it with 'arx switch ,{state.branch}', or"
+                    " choose another name with 'arx fork'."
+                )
             raise
         except (UnreachableError, NoRepositoryError) as error:
             error.hint = f"To commit here and push later, run 'arx commit --local'. {error.hint}".strip()
@@ -139,6 +145,16 @@ def check_not_a_tag(branch: str) -> None:
         )
 
 
+def check_hides_no_tag(history: History) -> None:
+    """An address means the branch of that name first, so a new one would take a release's place."""
+    name = history.name
+    if name and not history.branch.bucket_starts and history.replica.has_tag(name):
+        raise ActionNeededError(
+            f"{name!r} is a tag of {history.replica.url}, and a new branch of that name would hide it",
+            "Give the branch another name.",
+        )
+
+
 def _commit_at_home(
     project: ProjectTree, tree: Tree, parents: list[Log], description: Description, fork: bool
 ) -> Log:
@@ -150,6 +166,7 @@ def _commit_at_home(
             ensure_repository(replica)
         replica.require()
         history = replica.history(state.branch)
+        check_hides_no_tag(history)
         fork = fork or bool(state.forked_from and not history.heads())
         if waits := has_outbox(project):
             _send_outbox(project, history, parents, fork)
@@ -198,7 +215,7 @@ def _commit_to_outbox(project: ProjectTree, tree: Tree, parents: list[Log], desc
         )
     with open_url(project, OUTBOX) as replica:
         ensure_repository(replica, web=False)
-        for parent in parents[:1]:
+        for parent in parents:
             keep_parent(project.root, parent)
         return commit_tree(
             replica.history(state.branch), project.store, tree, parents, description, fork=True

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from ..errors import ActionNeededError, ArxError, NoRepositoryError, OutOfDateError, UnreachableError
+from ..format import names
 from ..format.log import Ref
 from ..repository.replica import Replica
 from ..repository.replication.mirror import ensure_destination, mirror
@@ -166,6 +167,11 @@ def _copy(source: Replica, destination: Replica, branches: dict[str, str] | None
         branches = _without_moved(source, destination, branches)
     transfer = Transfer(source, destination, branches, as_member=True)
     for name in () if fork or transfer.is_empty else branches.values() if branches else source.branch_names():
+        if transfer.adds_head(name) and names.is_tag(name):
+            raise OutOfDateError(
+                f"the tag {destination.branch(name)} names another revision there",
+                f"Run 'arx pull {destination.url}', and choose one with 'arx tag --force NAME REVISION'.",
+            )
         if transfer.adds_head(name):
             raise OutOfDateError(
                 f"the push would add a head to {destination.branch(name)}",

@@ -7,12 +7,12 @@ from itertools import product
 from pathlib import Path
 from stat import S_ISREG
 
-from ..config import user_directory
 from ..format.directory import DIRECTORY, EXECUTABLE, FILE
 from ..format.paths import join_path, path_problem, show_path
 from ..format.records import to_bytes
 from ..format.tree import Tree
 from ..observer import Observer
+from ..places import config_directory
 from ..usertext import decode_user_text
 from .disk import CONTROL
 from .patterns import Rule, parse_rule
@@ -32,7 +32,7 @@ class Ignorer:
         self._repositories = set(repositories)
         self._rules: dict[bytes, list[Rule]] = {}
         # Rules from outside the root, strongest first, each with the way from its directory to the root.
-        self._outer = [(b"", self._read_rules(os.fsencode((user_directory() / "ignore").resolve())))]
+        self._outer = [(b"", self._read_rules(os.fsencode((config_directory() / "ignore").resolve())))]
         self.only_looks = False  # then what is left out is no news, and an unreadable directory no error
 
     def inherit(self, tree: Tree, subdirectory: bytes) -> None:

@@ -30,13 +30,8 @@ class Outcome(NamedTuple):
     conflicts: tuple[Conflict, ...]
 
 
-def parents_of(state: State) -> list[Log]:
-    """Those of the next commit."""
-    return [*filter(None, [state.base]), *(merge.log for merge in state.merges)]
-
-
 def parent_refs(state: State) -> list[Ref]:
-    return [log.ref for log in parents_of(state)]
+    return [log.ref for log in state.parents]
 
 
 @contextmanager

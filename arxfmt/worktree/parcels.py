@@ -74,7 +74,9 @@ def keep_for_abort(project: "ProjectTree", tree: Tree) -> str:
     """Return the parcel's name."""
     drop_unnamed(project)
     name = f"before-{os.urandom(4).hex()}.tar"
-    write_parcel(project, project.control / name, tree, project.state._replace(abortable=""))
+    missing = tuple(project.snapshot(keep=False).missing)
+    state = project.state._replace(abortable="", redone="", missing=missing)
+    write_parcel(project, project.control / name, tree, state)
     return name
 
 

@@ -64,6 +64,7 @@ class ProjectTree:
         self.observer = observer or Observer()
         self.abilities = Abilities(self.control)
         self.finished = ""  # the interrupted operation that opening completed
+        self.just_set_aside: list[Path] = []  # parcels of what the next transition is to discard
         self._lock = None
         try:
             if lock or (self.control / "journal").exists():
@@ -87,8 +88,8 @@ class ProjectTree:
             f" {self.resolve_url(self.state.url)}"
         ):
             error.hint = f"If it has moved, run 'arx config url NEW-URL'. {error.hint}".strip()
-        elif error is None and "store" in self.__dict__:
-            self.store.commit()
+        elif error is None:
+            self.commit_store()
         self.close()
 
     def close(self) -> None:
@@ -108,11 +109,14 @@ class ProjectTree:
     def stats(self) -> StatCache:
         return StatCache(self.control / "stat-cache")
 
+    def commit_store(self) -> None:
+        if "store" in self.__dict__:
+            self.store.commit()
+
     def save(self, state: State, versioned: Tree | None = None) -> None:
         """Change the state and leave the files. With `versioned`, its paths and ids are the tracked ones."""
         state = self._tracking(state, versioned) if versioned else state
-        if "store" in self.__dict__:
-            self.store.commit()
+        self.commit_store()
         write_state(self.control, data := state.encode())
         self.state = decode_state(data)
 
@@ -161,6 +165,20 @@ class ProjectTree:
         A kill leaves either nothing done, or a journal that the next command finishes.
         `versioned` is what is tracked afterwards, if not `after`. `abortable` keeps what `abort` restores.
         """
+        if not self.state.is_unsettled and state.redone == self.state.redone:
+            state = state._replace(redone="")
+        parcels, self.just_set_aside = self.just_set_aside, []
+        try:
+            self._transition(operation, before, after, state, versioned, abortable)
+        except ActionNeededError:
+            # A refusal discards nothing, and a later redo would bring back an old draft.
+            for path in () if (self.control / "journal").exists() else parcels:
+                path.unlink(missing_ok=True)
+            raise
+
+    def _transition(
+        self, operation: str, before: Tree, after: Tree, state: State, versioned: Tree | None, abortable: bool
+    ) -> None:
         from .transition import Transition
 
         if abortable and not (self.state.abortable and self.state.is_unsettled):
@@ -181,6 +199,16 @@ class ProjectTree:
     def view(self, tree: Tree, state: State | None = None) -> Tree:
         """The part of a tree that lies on the disk, with its own file ids, for comparing and writing."""
         return subtree(tree, (state or self.state).subdirectory)
+
+    def aligned(self, tree: Tree) -> Tree:
+        """Another revision's tree, with the part that lies on the disk under the name that it has now."""
+        top = self.base_tree().get(self.state.subdirectory)
+        then = tree.find(top.id) if top else None
+        if not top or not then or then.path == top.path:
+            return tree
+        editor = TreeEditor(without(tree, [then.path]))
+        editor.set(top.path, DIRECTORY, then.hash, top.id)
+        return editor.finish()
 
     def project_path(self, path: bytes) -> bytes:
         """From a path that starts at the tree's top."""
@@ -245,11 +273,26 @@ class ProjectTree:
                     "Nothing was changed. Get the whole project, or another part of it.",
                 )
             if without(versioned, [top]).hash != without(base, [top]).hash:
-                raise ActionNeededError(
-                    f"this tree holds only {show_path(top)}, and the change reaches outside it",
-                    "Nothing was changed. Do this in a tree of the whole project.",
-                )
+                raise self._reaches_outside(without(base, [top]), without(versioned, [top]))
         return state._replace(edits=tuple(edits_between(base, versioned, outline=True)))
+
+    def _reaches_outside(self, before: Tree, after: Tree) -> ActionNeededError:
+        from ..format.tree_diff import compare
+
+        top, changes = self.state.subdirectory, compare(before, after)
+        shown = ", ".join(show_path(change.path) for change in changes[:10])
+        held = (self.base_tree().find(change.new.id) for change in changes if change.new)
+        edited = [show_path(self.shown(node.path)) for node in held if node and is_within(node.path, top)]
+        hint = "Do this in a tree of the whole project, or at a revision where that lies inside."
+        if edited:
+            hint = (
+                f"Your edits to {', '.join(edited[:10])} cannot follow. Save them with 'arx diff PATH', for a"
+                " tree of the whole project; then 'arx revert PATH', and try again."
+            )
+        return ActionNeededError(
+            f"this tree holds only {show_path(top)}, and the change reaches outside it, to {shown}",
+            f"Nothing was changed. {hint}",
+        )
 
     def _with_top(self, tree: Tree, digest: str) -> Tree:
         top = self.state.subdirectory

@@ -13,14 +13,11 @@ def prune_store(project: ProjectTree) -> None:
     if not files or state.base is None or state.is_unsettled or state.forked_from or has_outbox(project):
         return
     from ..store.pruning import prune_large_files
-    from .merging import parents_of
     from .parcels import read_parcel_state
     from .reverting import list_aside
 
     with suppress(ArxError, OSError, ValueError):
         # The next commit's patch may start at any link of the chain, which would have to be fetched again.
         trees = [state.base.tree, *(link.tree for link in state.base.chain)]
-        trees += (
-            log.tree for aside in list_aside(project) for log in parents_of(read_parcel_state(aside.path))
-        )
+        trees += (log.tree for aside in list_aside(project) for log in read_parcel_state(aside.path).parents)
         prune_large_files(project.store, files, trees)

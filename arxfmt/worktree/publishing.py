@@ -17,7 +17,7 @@ from ..repository.rebuild import Rebuilder
 from ..repository.replica import Replica
 from ..repository.writer import check_writable
 from ..store import Store
-from .committing import check_not_a_tag
+from .committing import check_hides_no_tag, check_not_a_tag
 from .disk import Abilities
 from .ignore import Ignorer, paths_inside
 from .project import Snapshot
@@ -67,6 +67,7 @@ def read_directory(directory: Path, parent: Tree, store: Store, replica: Replica
 
 
 def _publish(history: History, store: Store, directory: Path, description: Description) -> Published:
+    check_hides_no_tag(history)
     rebuilder = Rebuilder(history, store)
     rebuilder.expect_newest()
     parents = history.heads()[:1]

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from ..errors import ActionNeededError
 from ..format.log import Log
-from ..history.conflicts import Conflict
+from ..format.paths import show_path
+from ..history.merge import merge_trees
+from ..history.picks import encode_picks, standing_picks
 from ..repository.history import History
 from ..repository.rebuild import Rebuilder
 from ..repository.replication.removal import delete_revisions
@@ -14,7 +16,7 @@ from .outbox import discard_outbox, kept_parent, waiting_revisions
 from .project import ProjectTree
 from .relocation import other_holder
 from .reverting import set_aside
-from .state import EMBEDDED, OUTBOX, Source
+from .state import EMBEDDED, OUTBOX, MergeParent, Source, State
 from .updating import move_to
 
 
@@ -22,7 +24,6 @@ class Unpulled(NamedTuple):
     """`aside` numbers the parcel that keeps their changes."""
 
     revisions: list[Log]
-    conflicts: list[Conflict]
     aside: int | None
 
 
@@ -39,14 +40,14 @@ def unpull(project: ProjectTree, revision: str | None = None, *, keep: bool = Fa
     with open_source(project, Source(EMBEDDED if is_embedded(project) else OUTBOX, state.branch)) as history:
         first = state.base if revision is None and state.base else resolve_revision(history, revision)
         doomed = _with_descendants(history, first, named=revision is not None)
-        conflicts, aside = _step_back(project, history, doomed, keep)
+        aside = _step_back(project, history, doomed, keep)
         delete_revisions(history.replica, state.branch, [log.ref for log in doomed], hand_over=True)
         history.replica.refresh()
         _warn_of_holders(project, history.replica.history(state.branch), doomed)
         is_empty = not is_embedded(project) and not waiting_revisions(history.replica.history(state.branch))
     if is_empty:
         discard_outbox(project.root)
-    return Unpulled(doomed, conflicts, aside)
+    return Unpulled(doomed, aside)
 
 
 def _warn_of_holders(project: ProjectTree, history: History, removed: list[Log]) -> None:
@@ -77,24 +78,52 @@ def _with_descendants(history: History, first: Log, *, named: bool) -> list[Log]
     return list(doomed.values())[::-1]
 
 
-def _step_back(
-    project: ProjectTree, history: History, doomed: list[Log], keep: bool
-) -> tuple[list[Conflict], int | None]:
-    """Move the tree off what is about to go."""
+def _step_back(project: ProjectTree, history: History, doomed: list[Log], keep: bool) -> int | None:
+    """Move the tree off what is about to go. Return the number of the parcel with its changes."""
     state, by_id = project.state, {log.id: log for log in doomed}
     is_on_them = state.base is not None and state.base.id in by_id
     last = state.base if state.base and is_on_them else doomed[0]
     survivor = _survivor(project, history, last, by_id)
+    if is_on_them and not keep:
+        _check_edits_fit(project, survivor)
     followed = {parent.id for log in doomed for parent in log.parents}
     for tip in doomed:
         if tip.id not in followed and tip.id != last.id:
-            number = _keep_changes(project, history, tip, _survivor(project, history, tip, by_id))
+            number = _keep_changes(project, history, tip, _survivor(project, history, tip, by_id), by_id)
             project.observer.note(f"'arx redo {number}' brings back the changes up to revision {tip.ref}")
     if keep and is_on_them:
-        project.save(state._replace(base=survivor, stamp=""), project.outline())
-        return [], None
-    number = _keep_changes(project, history, last, survivor)
-    return move_to(project, history, survivor, None, "unpull") if is_on_them else [], number
+        project.save(_before(project, history, last, survivor, by_id), project.outline())
+        return None
+    number = _keep_changes(project, history, last, survivor, by_id)
+    if is_on_them:
+        move_to(project, history, survivor, None, "unpull")
+    return number
+
+
+def _check_edits_fit(project: ProjectTree, survivor: Log | None) -> None:
+    """After conflicts, there would be no revision to go back to."""
+    if conflicts := merge_trees(
+        project.base_tree(), project.snapshot().tree, project.tree_of(survivor)
+    ).conflicts:
+        raise ActionNeededError(
+            f"your edits to {show_path(project.shown(conflicts[0].path))} build on what would be removed",
+            "Nothing was changed. Set them aside with 'arx undo', or pass --keep.",
+        )
+
+
+def _before(
+    project: ProjectTree, history: History, log: Log, since: Log | None, doomed: dict[str, Log]
+) -> State:
+    """The state from which one commit makes up for the line from `since` to `log`, merges and picks too."""
+    line = [log]
+    while line[-1].parents and line[-1].parents[0].id in doomed:
+        line.append(doomed[line[-1].parents[0].id])
+    merged = [ref for one in line[::-1] for ref in one.parents[1:] if ref.id not in doomed]
+    logs = filter(None, (history.find(ref) or kept_parent(project.root, ref) for ref in merged))
+    merges = tuple(MergeParent(one, "", history.name) for one in logs)
+    return project.state._replace(
+        base=since, stamp="", merges=merges, extras=encode_picks(standing_picks(line))
+    )
 
 
 def _survivor(project: ProjectTree, history: History, log: Log, doomed: dict[str, Log]) -> Log | None:
@@ -107,9 +136,11 @@ def _survivor(project: ProjectTree, history: History, log: Log, doomed: dict[str
     return survivor
 
 
-def _keep_changes(project: ProjectTree, history: History, log: Log, since: Log | None) -> int:
+def _keep_changes(
+    project: ProjectTree, history: History, log: Log, since: Log | None, doomed: dict[str, Log]
+) -> int:
     """Return the parcel's number."""
-    state = project.state._replace(base=since, stamp="", message=log.message)
+    state = _before(project, history, log, since, doomed)._replace(message=log.message)
     return set_aside(project, "unpull", Rebuilder(history, project.store).tree(log), state).number
 
 

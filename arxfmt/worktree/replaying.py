@@ -58,7 +58,7 @@ def _with_picks(state: State, picks: Picks) -> State:
 def _message(logs: Sequence[Log], reverse: bool) -> str:
     if len(logs) == 1 and not reverse:
         return logs[0].message.strip()
-    lines = [f"{log.ref}: " + log.message.strip().partition("\n")[0] for log in reversed(logs)]
+    lines = [f"{log.ref}: {log.subject}" for log in reversed(logs)]
     verb = "Back out" if reverse else "Pick"
     return (
         f"{verb} {lines[0]}" if len(logs) == 1 else "\n".join([f"{verb} {len(logs)} revisions", "", *lines])

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 
 from ..errors import ActionNeededError, NotFoundError
-from ..format.directory import DIRECTORY, EMPTY_DIRECTORY
+from ..format.directory import DIRECTORY, EMPTY_DIRECTORY, LINK
 from ..format.paths import is_within, show_path
+from ..format.records import has_title
 from ..format.tree import Tree
 from ..format.tree_editor import TreeEditor
 from ..history.conflicts import OUR_SIDE, Conflict
@@ -30,7 +32,7 @@ def resolve(
         return []
     before = project.snapshot().tree
     after = _with_side(project, before, chosen, side) if side else before
-    marked = [path for path in dict.fromkeys(one.path for one in chosen) if has_markers(_text(after, path))]
+    marked = list({one.path: None for one in chosen if has_markers(_text(after, one.path), one.marker_width)})
     if marked and not force:
         shown = ", ".join(show_path(project.shown(path)) for path in marked[:10])
         raise ActionNeededError(
@@ -48,6 +50,9 @@ def resolve(
     for conflict in chosen:
         if (copy := _untouched_copy(project, conflict)) and not after.get(conflict.copy):
             os.unlink(Auditor(project.root).locate(copy[0]))
+        elif _is_link_copy(project, conflict):
+            with suppress(OSError):
+                os.rmdir(Auditor(project.root).locate(project.shown(conflict.copy)))
     return chosen
 
 
@@ -73,7 +78,7 @@ def _text(tree: Tree, path: bytes) -> bytes:
 def _with_side(project: ProjectTree, tree: Tree, conflicts: Sequence[Conflict], side: str) -> Tree:
     editor, deleted = TreeEditor(tree), []
     for conflict in conflicts:
-        path = conflict.path
+        path, width = conflict.path, conflict.marker_width
         node, text = tree.get(path), _text(tree, path)
         if conflict.deleter == side:
             deleted.append(path)
@@ -81,7 +86,9 @@ def _with_side(project: ProjectTree, tree: Tree, conflicts: Sequence[Conflict], 
             continue
         elif node and (copy := _untouched_copy(project, conflict)):
             editor.set(path, *project.scanner().read_new(*copy))
-        elif node and has_markers(text) and (chosen := choose_side(text, side)) is not None:
+        elif node and node.kind == LINK and _is_link_copy(project, conflict):
+            editor.set(path, LINK, conflict.copy_hash)
+        elif node and has_markers(text, width) and (chosen := choose_side(text, side, width)) is not None:
             editor.set(path, node.kind, tree.objects.add(chosen, like=node.hash))
         else:
             raise ActionNeededError(
@@ -115,3 +122,11 @@ def _untouched_copy(project: ProjectTree, conflict: Conflict) -> tuple[bytes, Se
         return None
     is_untouched = hash_file(auditor.locate(shown), status.st_mode) == conflict.copy_hash
     return (shown, seen_as(shown.rpartition(b"/")[2], status)) if is_untouched else None
+
+
+def _is_link_copy(project: ProjectTree, conflict: Conflict) -> bool:
+    """A link's copy shows as an empty directory."""
+    status = Auditor(project.root).status(project.shown(conflict.copy)) if conflict.copy else None
+    if status is None or kind_of(status.st_mode) != DIRECTORY or not project.store.has(conflict.copy_hash):
+        return False
+    return has_title(next(project.store.chunks(conflict.copy_hash)), "link")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ from .tracking import narrowed, not_versioned
 _ASIDE = "aside"
 _NAME = re.compile(r"([0-9]+)-([a-z]+)\.tar")
 _FOR_PLAIN_REDO = ("undo", "revert")
+_REDONE = "redone"
 _MOST_KEPT = 100
 
 
@@ -94,8 +96,13 @@ def redo(project: ProjectTree, number: int | None = None) -> tuple[list[Change],
     )
     result = MergeResult(after, [*parcel.state.conflicts, *conflicts])
     abortable = state.is_unsettled or bool(result.conflicts)
+    if conflicts and not project.state.is_unsettled:
+        state = state._replace(redone=aside.path.name)
     outcome = take_in(project, "redo", before, result, state, abortable=abortable)
-    aside.path.unlink()
+    if conflicts:  # settling them may discard what only the parcel has
+        aside.path.rename(aside.path.with_name(f"{aside.number}-{_REDONE}.tar"))
+    else:
+        aside.path.unlink()
     return outcome.changes, result.conflicts
 
 
@@ -104,14 +111,20 @@ def abort(project: ProjectTree) -> None:
     state = project.state
     if not state.is_unsettled:
         raise ActionNeededError("no merge is under way", "'arx revert' takes back ordinary changes.")
-    before = _with_copies(project, project.snapshot().present, state)
+    snapshot = project.snapshot()
     earlier, after = state.settled(), project.base_tree()
     if state.abortable:
         earlier, _, after = read_parcel(project, project.control / state.abortable)
     if earlier.url == state.url:
         earlier = earlier._replace(write_url=state.write_url, remotes=state.remotes)
+    before = _with_copies(project, without(snapshot.tree, {*snapshot.missing} - {*earlier.missing}), state)
     set_aside(project, "abort", before, state)
-    project.transition("abort", before, after, earlier)
+    if found := _NAME.fullmatch(state.redone):
+        with suppress(FileNotFoundError):
+            (project.control / _ASIDE / f"{found[1]}-{_REDONE}.tar").rename(
+                project.control / _ASIDE / found[0]
+            )
+    project.transition("abort", before, after, earlier._replace(missing=()))
     drop_unnamed(project)
 
 
@@ -120,7 +133,8 @@ def set_aside(project: ProjectTree, operation: str, tree: Tree, state: State) ->
     earlier = list_aside(project)
     number = earlier[-1].number + 1 if earlier else 1
     aside = Aside(number, operation, project.control / _ASIDE / f"{number}-{operation}.tar")
-    write_parcel(project, aside.path, tree, state._replace(abortable=""))
+    write_parcel(project, aside.path, tree, state._replace(abortable="", redone=""))
+    project.just_set_aside.append(aside.path)
     if earlier and earlier[-1].operation == operation and _are_equal(earlier[-1].path, aside.path):
         earlier[-1].path.unlink()  # from a try that was cut short
     for old in [one for one in earlier if one.operation != "undo"][:-_MOST_KEPT]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import DamagedError, UnsupportedFormatError
+from ..format import limits
 from ..format.directory import KINDS
 from ..format.log import Log, decode_log
 from ..format.records import (
@@ -27,7 +28,7 @@ OUTBOX = f"{CONTROL}/outbox"
 _TITLE = "project tree"
 _FORMAT = "1"
 _COPIES = ("state", "state.copy")
-_TEXTS = ("url", "write_url", "branch", "stamp", "message", "abortable")
+_TEXTS = ("url", "write_url", "branch", "stamp", "message", "abortable", "redone")
 
 
 class Source(NamedTuple):
@@ -67,6 +68,13 @@ class State(NamedTuple):
     message: str = ""  # suggested for the next commit
     conflicts: tuple[Conflict, ...] = ()
     abortable: str = ""  # the parcel that aborting restores
+    redone: str = ""  # the parcel that aborting sets aside again, by the name that it had
+    missing: tuple[bytes, ...] = ()  # only in that parcel: what was versioned, and not on the disk
+
+    @property
+    def parents(self) -> list[Log]:
+        """Those of the next commit."""
+        return [*filter(None, [self.base]), *(merge.log for merge in self.merges)]
 
     @property
     def is_unsettled(self) -> bool:
@@ -74,7 +82,7 @@ class State(NamedTuple):
 
     def settled(self) -> "State":
         """With no merge, pick or conflict under way."""
-        return self._replace(merges=(), extras=(), message="", conflicts=(), abortable="")
+        return self._replace(merges=(), extras=(), message="", conflicts=(), abortable="", redone="")
 
     def encode(self) -> bytes:
         fields = [("format", _FORMAT)]
@@ -86,7 +94,10 @@ class State(NamedTuple):
         fields += [("edit", _words(*edit)) for edit in self.edits]
         fields += [("merge", _words(_brief(log), url, branch)) for log, url, branch in self.merges]
         fields += [("extra", _words(*extra)) for extra in self.extras]
-        fields += [("conflict", _words(*conflict)) for conflict in self.conflicts]
+        fields += [
+            ("conflict", _words(*conflict[:-1], str(conflict.marker_width))) for conflict in self.conflicts
+        ]
+        fields += [("missing", _words(path)) for path in self.missing]
         return encode_record(_TITLE, fields)
 
 
@@ -108,10 +119,8 @@ def decode_state(data: bytes) -> State:
                 for log, url, branch in _rows(record, "merge")
             ),
             extras=tuple((to_text(key), to_text(value)) for key, value in _rows(record, "extra")),
-            conflicts=tuple(
-                Conflict(path, to_text(kind), to_text(detail), copy, to_text(digest), to_text(deleter))
-                for path, kind, detail, copy, digest, deleter in _rows(record, "conflict")
-            ),
+            conflicts=tuple(map(_decode_conflict, _rows(record, "conflict"))),
+            missing=tuple(map(unquote, record.all("missing"))),
             **texts,
         )
 
@@ -159,3 +168,10 @@ def _decode_edit(words: list[bytes]) -> Edit:
     if to_text(kind) not in (*KINDS, REMOVE):
         raise ValueError(f"{kind[:80]!r} is no kind of edit")
     return Edit(to_text(kind), path, content, file_id)
+
+
+def _decode_conflict(words: list[bytes]) -> Conflict:
+    path, kind, detail, copy, digest, deleter, width = words
+    if not 0 < int(width) <= limits.EDITABLE_BYTES:
+        raise ValueError(f"{width[:80]!r} is no width of a marker")
+    return Conflict(path, to_text(kind), to_text(detail), copy, to_text(digest), to_text(deleter), int(width))

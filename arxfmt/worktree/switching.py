@@ -7,7 +7,7 @@ from ..repository.create import is_repository
 from ..repository.history import History
 from ..repository.rebuild import Rebuilder
 from ..repository.replica import Replica
-from .committing import check_not_a_tag
+from .committing import check_hides_no_tag, check_not_a_tag
 from .homes import check_nothing_waits, stored_url
 from .project import ProjectTree
 from .state import Source, State
@@ -21,11 +21,12 @@ def fork(project: ProjectTree, replica: Replica, branch: str | None, *, is_home:
     names.branch_segments(branch or "")
     try:
         replica.expect(branch)
-        if is_repository(replica) and (history := replica.choose_branch(branch, may_be_new=True)).exists():
-            raise ActionNeededError(
-                f"{history} exists already",
-                "Choose another name, or go there with 'arx switch'.",
-            )
+        if is_repository(replica):
+            check_hides_no_tag(history := replica.choose_branch(branch, may_be_new=True))
+            if history.exists():
+                raise ActionNeededError(
+                    f"{history} exists already", "Choose another name, or go there with 'arx switch'."
+                )
     except UnreachableError as error:
         project.observer.warn(f"{error.message}; the commit will check that the branch is new")
     old = project.state

@@ -9,6 +9,7 @@ from ..format.directory import DIRECTORY, FILE, LINK
 from ..format.paths import is_within, join_path, path_problem, show_path
 from ..format.tree import Node, Tree
 from ..format.tree_editor import TreeEditor
+from ..observer import Observer
 from .auditor import Auditor
 from .edits import without
 from .ignore import Ignorer
@@ -65,7 +66,24 @@ def add_and_remove(
             advance(1)
     replaced = {node.path for node in added}.intersection(snapshot.missing)
     ids = moved_ids(tree.objects, list(dict.fromkeys(removed)), added)
+    added += _moved_links(removed, ids, {node.path for node in added}, ignorer.observer)
     return with_entries(without(tree, [*missing, *replaced]), base, added, ids)
+
+
+def _moved_links(
+    removed: Sequence[Node], ids: dict[bytes, bytes], taken: set[bytes], observer: Observer
+) -> list[Node]:
+    """A scan cannot see a link, so one goes with its directory. This adds their ids to those of the moves."""
+    places, moved = {file_id: path for path, file_id in ids.items()}, []
+    for link in dict.fromkeys(node for node in removed if node.kind == LINK):
+        if link.parent_id in places and (path := join_path(places[link.parent_id], link.name)) not in taken:
+            moved.append(new_node(path, LINK, link.hash))
+            ids[path] = link.id
+        else:
+            observer.warn(
+                f"the link {show_path(link.path)} goes with its directory; to move one, use 'arx mv'"
+            )
+    return moved
 
 
 def narrowed(path: bytes, paths: Sequence[bytes]) -> list[bytes]:

@@ -29,6 +29,7 @@ class _Plan:
         self.removals: list[Removal] = []
         self.wanted: list[tuple[bytes, Entry, str]] = []  # with the content that each replaces
         self.obstacles: list[bytes] = []
+        self.revived: list[bytes] = []  # versioned, but missing until now
         self.leaves_a_link = False
         self._auditor = auditor
         self._objects = objects
@@ -68,6 +69,7 @@ class _Plan:
             return
         status = self._auditor.status(path)
         if status is None or path in self._going:
+            self.revived += [path] if old and status is None else []
             self.wanted.append((path, new, ""))
         elif old is None and (twin := self._folded_twin(path, status)):
             if twin not in self._going:
@@ -143,6 +145,11 @@ class Transition:
         journal.write(self._control)
         Execution(self._control, self._observer, self._is_known).run(journal)
         self._learn(stager.written, {placement.path for placement in journal.placements})
+        for path in plan.revived:
+            self._observer.warn(
+                f"{show_path(path)} was missing, and is back with this {operation}'s change;"
+                " if you meant to remove or move it, use 'arx rm' or 'arx mv'"
+            )
         if plan.leaves_a_link:
             self._move_linked_projects(before, after)
 

@@ -7,10 +7,10 @@ from arxfmt.format.log import Log
 from arxfmt.repository.dates import parse_date
 from arxfmt.repository.history import History
 from arxfmt.repository.replication.amend import amend_log, approve, disapprove, disapproved
-from arxfmt.repository.revisions import resolve_revision
+from arxfmt.repository.revisions import is_called, resolve_revision
 
 from ..message import add_author_argument, add_message_arguments, read_author, read_message
-from ..revision_output import revision_json, subject
+from ..revision_output import revision_json
 from ..revision_target import open_revision_target
 from ..terminal import Terminal
 
@@ -35,7 +35,7 @@ def run_amend_log(args: Namespace, terminal: Terminal) -> None:
         if args.message or args.file or not (args.author or date):
             message = read_message(args, terminal, history.described(log).message)
         amended = amend_log(history, log, message=message, author=(args.author or "").strip(), date=date)
-    terminal.report(revision_json(amended), f"Revision {amended.ref} now reads: {subject(amended)}")
+    terminal.report(revision_json(amended), f"Revision {amended.ref} now reads: {amended.subject}")
 
 
 def configure_disapprove(parser: ArgumentParser) -> None:
@@ -79,13 +79,7 @@ def _retired(history: History, name: str | None) -> Log:
     retired = disapproved(history)
     if name is None:
         return _only(retired, "disapproved revision")
-    number, dot, prefix = name.lower().partition(".")
-    fitting = [
-        log
-        for log in retired
-        if (str(log.number) == number and log.id.startswith(prefix))
-        or (not dot and len(number) >= 4 and log.id.startswith(number))
-    ]
+    fitting = [log for log in retired if is_called(log.ref, name)]
     return fitting[0] if len(fitting) == 1 else resolve_revision(history, name)
 
 

@@ -16,7 +16,7 @@ from arxfmt.repository.revisions import resolve_revision
 
 from ..context import Target, open_target
 from ..message import add_author_argument, read_author
-from ..revision_output import revision_json, subject
+from ..revision_output import revision_json
 from ..revision_target import open_revision_target
 from ..terminal import Terminal
 from ..wording import counted
@@ -47,7 +47,8 @@ def configure_delete_branch(parser: ArgumentParser) -> None:
 
 def run_delete_branch(args: Namespace, terminal: Terminal) -> None:
     """What other branches and tags borrow from it is copied into them first; the rest is gone for good.
-    Sub-branches stay. A sync with a replica that has the branch brings it back.
+    Sub-branches stay. A sync with a replica that has the branch brings it back, unless they are signed:
+    then that replica hides the branch too, and keeps its files.
     """
     with open_target(args.url, terminal, write=True) as target:
         name = _named_branch(target, args)
@@ -62,8 +63,8 @@ def configure_delete_revision(parser: ArgumentParser) -> None:
 
 
 def run_delete_revision(args: Namespace, terminal: Terminal) -> None:
-    """It is gone for good, unless another replica has it: a sync brings it back from there.
-    'arx disapprove' retires a head in all replicas, and can be undone.
+    """It is gone for good, unless another replica has it: a sync brings it back from there or, if they are
+    signed, hides it there too. 'arx disapprove' retires a head in all replicas, and can be undone.
     """
     with open_revision_target(args.url, terminal) as target:
         if target.revision is None:
@@ -78,7 +79,7 @@ def run_delete_revision(args: Namespace, terminal: Terminal) -> None:
             return
         log = history.described(log)
         delete_revisions(target.replica, history.name, [log.ref], author=read_author(args))
-    terminal.report(revision_json(log), f"Deleted revision {log.ref}: {subject(log)}")
+    terminal.report(revision_json(log), f"Deleted revision {log.ref}: {log.subject}")
 
 
 def _add_branch_argument(parser: ArgumentParser) -> None:

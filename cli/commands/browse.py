@@ -8,7 +8,7 @@ from arxfmt.format.log import Log
 from arxfmt.repository.history import History
 
 from ..context import open_target
-from ..revision_output import revision_json, show_revision_line, subject
+from ..revision_output import revision_json, show_revision_line
 from ..terminal import Styled, Terminal
 
 
@@ -41,7 +41,7 @@ def run_browse(args: Namespace, terminal: Terminal) -> None:
     terminal.page()
     for label, (_, heads) in zip(labels, found, strict=True):
         forked = f"  [{len(heads)} heads]" if len(heads) > 1 else ""
-        newest = f"  {heads[0].date:%Y-%m-%d}  {subject(heads[0])}{forked}"
+        newest = f"  {heads[0].date:%Y-%m-%d}  {heads[0].subject}{forked}"
         terminal.line(
             Styled(f"{label:{width}}", "green"), "  ", Styled(f"{heads[0].ref!s:>13}", "yellow"), newest
         )

@@ -15,7 +15,7 @@ from arxfmt.worktree.project import ProjectTree
 
 from ..context import tree_command
 from ..message import add_message_arguments, read_author, read_message
-from ..revision_output import revision_json, subject
+from ..revision_output import revision_json
 from ..terminal import Terminal
 
 
@@ -58,7 +58,7 @@ def run_commit(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) 
 
 
 def _report(terminal: Terminal, log: Log) -> None:
-    terminal.report(revision_json(log), f"Committed revision {log.ref}: {subject(log)}")
+    terminal.report(revision_json(log), f"Committed revision {log.ref}: {log.subject}")
 
 
 def _notes(tree: ProjectTree, new: Tree) -> Iterator[str]:

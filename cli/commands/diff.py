@@ -55,7 +55,7 @@ def _revisions(text: str, terminal: Terminal, tree: ProjectTree) -> tuple[Tree, 
         rebuilder = Rebuilder(target.history, tree.store)
 
         def tree_at(name: str | None) -> Tree:
-            return rebuilder.tree(resolve_revision(target.history, name))
+            return tree.aligned(rebuilder.tree(resolve_revision(target.history, name)))
 
         if ends := split_range(text):
             return tree_at(ends[0]) if ends[0] else Tree(tree.store), tree_at(ends[1])

@@ -13,9 +13,9 @@ from arxfmt.worktree.updating import update
 
 from ..context import open_target, tree_command
 from ..links import add_link_arguments, follow_links
-from ..revision_output import revision_json, subject
+from ..revision_output import revision_json
 from ..terminal import Terminal
-from ..tree_output import conflicts_json, report_update, show_conflicts_to_settle
+from ..tree_output import report_update
 from ..wording import counted
 
 
@@ -130,26 +130,20 @@ def configure_unpull(parser: argparse.ArgumentParser) -> None:
 
 
 @tree_command
-def run_unpull(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) -> int:
+def run_unpull(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) -> None:
     """The tree steps back, and no other repository changes. Pulling again brings the revisions back; the
     changes of one that was never pushed stay within reach of 'arx redo NUMBER'.
     """
-    removed, conflicts, aside = unpull(
-        tree, args.revision and args.revision.removeprefix("@"), keep=args.keep
-    )
+    removed, aside = unpull(tree, args.revision and args.revision.removeprefix("@"), keep=args.keep)
     terminal.report(
         {
             "removed": [revision_json(log) for log in removed],
-            "conflicts": conflicts_json(tree, conflicts),
             "redo": aside,
         },
-        *(f"Removed revision {log.ref}: {subject(log)}" for log in removed),
+        *(f"Removed revision {log.ref}: {log.subject}" for log in removed),
     )
-    if not terminal.wants_json:
-        show_conflicts_to_settle(terminal, tree, conflicts)
     if aside:
         terminal.note(f"'arx redo {aside}' brings the changes back, uncommitted.")
-    return 1 if conflicts else 0
 
 
 def _exchanged_json(exchanged: Exchanged) -> dict[str, object]:

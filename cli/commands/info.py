@@ -9,7 +9,7 @@ from arxfmt.worktree.project import ProjectTree
 from arxfmt.worktree.state import EMBEDDED, OUTBOX, Source
 
 from ..context import Target, open_target
-from ..revision_output import revision_json, subject
+from ..revision_output import revision_json
 from ..terminal import Terminal
 
 Facts = dict[str, object]
@@ -90,7 +90,7 @@ def _for_json(value: object) -> object:
 
 def _for_people(key: str, value: object) -> str:
     if isinstance(value, Log):
-        return f"{value.ref}  {value.date:%Y-%m-%d}  {value.author}  {subject(value)}"
+        return f"{value.ref}  {value.date:%Y-%m-%d}  {value.author}  {value.subject}"
     if isinstance(value, dict):
         return "  ".join(value.values())
     if isinstance(value, bool):

@@ -4,21 +4,23 @@ import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, repeat, tee
+from pathlib import Path
 
 from arxfmt.errors import UsageError
 from arxfmt.format.log import Log, Ref
 from arxfmt.history.selection import Filter, described, path_history
 from arxfmt.repository.address import readings
 from arxfmt.repository.dates import parse_date
-from arxfmt.repository.revisions import is_revision_name, resolve_range, split_range
+from arxfmt.repository.revisions import is_revision_or_range, resolve_range, split_range
 from arxfmt.worktree.project import find_root
+from arxfmt.worktree.relocation import is_repository_directory
 
 from ..context import Target, open_target, open_tree
 from ..graph import Lanes, Margin, without_hidden
 from ..log_output import Line, log_json, log_lines
 from ..patch_output import change_line
-from ..revision_output import subject
-from ..terminal import Styled, Terminal
+from ..revision_output import revision_line
+from ..terminal import Terminal
 from ..typed_paths import versioned_path
 
 # A revision, and those that its lines in the graph lead to.
@@ -77,23 +79,13 @@ def _is_path(text: str, terminal: Terminal) -> bool:
     if "://" in text or find_root() is None:
         return False
     addresses = readings(text)
-    if any(_is_repository(address.location) for address in addresses if address.location):
+    if any(is_repository_directory(Path(address.location)) for address in addresses if address.location):
         return False
     if os.path.lexists(text):
         return True
     with open_tree(terminal, lock=False) as tree:
         is_remote = addresses[0].location in ("", *dict(tree.state.remotes))
-    return not is_remote and not all(
-        end is None or is_revision_name(end) for end in split_range(text) or [text]
-    )
-
-
-def _is_repository(location: str) -> bool:
-    try:
-        with open(os.path.join(location, "README"), "rb") as readme:
-            return readme.readline(100).rstrip() == b"arx repository"
-    except (OSError, ValueError):
-        return False
+    return not is_remote and not is_revision_or_range(text)
 
 
 def _steps(target: Target, args: Namespace, typed: str | None, *, is_filtered: bool) -> Iterator[_Step]:
@@ -165,9 +157,7 @@ def _show(
 
 def _lines(target: Target, log: Log, args: Namespace, is_base: bool) -> list[Line]:
     if args.oneline:
-        lines: list[Line] = [
-            (Styled(str(log.ref), "yellow"), f"  {log.date:%Y-%m-%d}  {log.author}  {subject(log)}")
-        ]
+        lines: list[Line] = [revision_line(log)]
     else:
         signer = target.history.replica.trust.signer(target.history, log)
         lines = [*log_lines(log, signer, "the tree's base" * is_base), ()]

@@ -33,7 +33,7 @@ def run_restore(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree)
                 log = base if base and tree.base_tree().get(path) else last_holder(tree, target.history, path)
             is_at_hand = tree.store.has_directory(log.tree)
             source = tree.tree_of(log) if is_at_hand else Rebuilder(target.history, tree.store).tree(log)
-            restore(tree, path, source, log)
+            restore(tree, path, tree.aligned(source), log)
             restored.append({"path": tree.shown(path), "revision": revision_json(log)})
             if not terminal.wants_json:
                 terminal.line("Restored ", tree.shown(path) or ".", f" from revision {log.ref}")

@@ -3,11 +3,13 @@
 from argparse import ArgumentParser, Namespace
 
 from arxfmt.errors import ActionNeededError, UsageError
+from arxfmt.repository.trust import expect_healing
 from arxfmt.repository.trust.membership import check_are_members
 from arxfmt.repository.trust.signing import SigningReport, adopt, sign_repository
 
 from ..context import open_target
 from ..terminal import Terminal
+from ..wording import counted
 from .keys import published
 
 
@@ -36,6 +38,7 @@ def run_sign(args: Namespace, terminal: Terminal) -> None:
     """
     with open_target(args.url, terminal, write=True) as target, published(target, write=True) as replica:
         branch = target.branch if args.url else None
+        expect_healing(replica)
         keyring = replica.trust.keyring()
         if target.revision or (branch and not keyring):
             raise UsageError("a repository is signed as a whole", "Give its URL alone.")
@@ -59,5 +62,4 @@ def run_sign(args: Namespace, terminal: Terminal) -> None:
 
 
 def _summary(report: SigningReport) -> str:
-    files, branches = len(report.files), len(report.branches)
-    return f"{files} file{'s' * (files != 1)} and the heads of {branches} branch{'es' * (branches != 1)}"
+    return f"{counted(len(report.files), 'file')} and the heads of {counted(len(report.branches), 'branch')}"

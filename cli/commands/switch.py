@@ -4,6 +4,7 @@ import argparse
 import os
 
 from arxfmt.errors import UsageError
+from arxfmt.format.paths import show_path
 from arxfmt.worktree.project import ProjectTree
 from arxfmt.worktree.switching import fork, switch
 
@@ -28,10 +29,24 @@ def run_fork(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) ->
         if target.revision:
             raise UsageError("a fork starts at the tree's revision", "Run 'arx update REVISION' first.")
         fork(tree, target.replica, target.branch, is_home=target.is_home)
+        if not target.is_home:
+            _warn_of_relative_links(tree, terminal)
     terminal.report(
         {"url": tree.resolve_url(tree.state.url), "branch": tree.state.branch},
         f"The next commit starts {address_of(tree)}",
     )
+
+
+def _warn_of_relative_links(tree: ProjectTree, terminal: Terminal) -> None:
+    from arxfmt.projects.layout import working_links
+    from arxfmt.projects.locations import is_relative
+
+    for path, link in working_links(tree).items():
+        if is_relative(link.location):
+            terminal.warn(
+                f"the link {show_path(path)} now means {link.location} from the new repository. Mirror that"
+                " project there too, or pin it by its whole URL with 'arx link'"
+            )
 
 
 def configure_switch(parser: argparse.ArgumentParser) -> None:

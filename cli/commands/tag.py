@@ -19,7 +19,7 @@ from arxfmt.store import Store
 from ..context import Target, open_target
 from ..links import add_consent_argument
 from ..message import add_author_argument, read_author
-from ..revision_output import revision_json, subject
+from ..revision_output import revision_json
 from ..terminal import Styled, Terminal
 from .link import link_json, link_line
 
@@ -130,5 +130,5 @@ def _list(url: str | None, terminal: Terminal) -> None:
     width = min(max((len(name) for name, _ in tags), default=0), 40)
     terminal.page()
     for name, log in tags:
-        details = f"  {log.date:%Y-%m-%d}  {subject(log)}"
+        details = f"  {log.date:%Y-%m-%d}  {log.subject}"
         terminal.line(Styled(f"{name:{width}}", "green"), Styled(f"  {log.ref!s:>13}", "yellow"), details)

@@ -1,15 +1,17 @@
 """arx verify, arx repair"""
 
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from arxfmt.errors import DamagedError
+from arxfmt.repository.replica import Replica
 from arxfmt.repository.replication.bundle import is_bundle, open_bundle
 from arxfmt.repository.replication.findings import Findings, Part, Problem
 from arxfmt.repository.replication.repair import repair
 from arxfmt.repository.replication.verify import verify
+from arxfmt.worktree.project import find_root
 
-from ..context import open_target
+from ..context import open_target, open_tree
 from ..terminal import Styled, Terminal
 from ..wording import counted
 
@@ -44,6 +46,7 @@ def configure_repair(parser: ArgumentParser) -> None:
 
 def run_repair(args: Namespace, terminal: Terminal) -> None:
     """It rebuilds what can be derived, and takes the rest from OTHER, which may be damaged in other places.
+    Inside a project tree it also rebuilds the revisions whose files that tree keeps.
     Damaged files move to arx-damaged/ in the repository; none is deleted.
     """
     with ExitStack() as stack:
@@ -52,7 +55,10 @@ def run_repair(args: Namespace, terminal: Terminal) -> None:
             other = stack.enter_context(open_bundle(args.other, replica, terminal))
         elif args.other:
             other = stack.enter_context(open_target(args.other, terminal)).replica
-        repaired = repair(replica, other, give_up=args.give_up)
+        spare = stack.enter_context(open_tree(terminal, lock=False)).store if find_root() else None
+        repaired = repair(replica, other, give_up=args.give_up, spare=spare)
+        if other and not repaired.remaining.problems:
+            _tell_of_other_branches(replica, other, terminal)
     verb = "Dealt with" if args.give_up else "Mended"
     lines = [f"{verb} {problem.path}: {problem.message}" for problem in repaired.mended]
     if repaired.set_aside:
@@ -62,10 +68,20 @@ def run_repair(args: Namespace, terminal: Terminal) -> None:
         "set_aside": [f"{repaired.directory}/{path}" for path in repaired.set_aside],
     }
     terminal.report(_findings_json(repaired.remaining, replica.url) | report, *lines)
-    _conclude(repaired.remaining, replica.url, terminal, was_repaired=True)
+    _conclude(repaired.remaining, replica.url, terminal, was_repaired=True, gave_up=args.give_up)
 
 
-def _conclude(findings: Findings, url: str, terminal: Terminal, *, was_repaired: bool) -> None:
+def _tell_of_other_branches(replica: Replica, other: Replica, terminal: Terminal) -> None:
+    """Nothing in a repository shows that it once had a branch which an old backup lacks."""
+    with suppress(DamagedError):
+        if absent := sorted(set(other.branch_names()) - set(replica.branch_names())):
+            shown = ", ".join(name or "(the default)" for name in absent[:_MOST_SHOWN])
+            terminal.note(f"Only {other.url} has {shown}; 'arx mirror' copies what is wanted.")
+
+
+def _conclude(
+    findings: Findings, url: str, terminal: Terminal, *, was_repaired: bool, gave_up: bool = False
+) -> None:
     if not terminal.wants_json:
         for path, remark in findings.notes:
             terminal.line(Styled("note: ", "dim"), f"{path}: {remark}")
@@ -77,7 +93,8 @@ def _conclude(findings: Findings, url: str, terminal: Terminal, *, was_repaired:
             terminal.line(f"{url} is sound: rebuilt {rebuilt}")
         return
     if was_repaired:
-        hint = "Try another replica with --from. If there is none, --give-up goes on without what is lost."
+        hint = "Try another replica with --from, or run this in a tree that is at a lost revision."
+        hint += "" if gave_up else " Failing that, --give-up goes on without what is lost."
     elif all(problem.part in _OWN_MENDING for problem in findings.problems):
         hint = f"Nothing is lost. Run: arx repair {url}"
     else:

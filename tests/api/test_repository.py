@@ -209,3 +209,10 @@ def test_a_signed_repository(people, tmp_path):  # noqa: F811
         next((tmp_path / "repo/0").glob(f"{first.id[:15]}*/log.sig")).unlink()
         with pytest.raises(arxfmt.UntrustedError):
             read.resolve(0)
+
+
+@pytest.mark.parametrize("hard_links", [True, False])
+def test_a_mirror_shares_files_unless_it_is_to_be_a_backup(repo, tmp_path, hard_links):
+    repo.mirror(tmp_path / "copy", hard_links=hard_links)
+    [snapshot] = (tmp_path / "copy").rglob("rev.tgz")
+    assert snapshot.stat().st_nlink == 1 + hard_links

@@ -46,7 +46,7 @@ METHODS = {
         "commit": "changes, *, message, branch=None, author=None, parent=None",
         "tag": f"name, *, {CHOOSING}, author=None, force=False",
         "verify": "",
-        "mirror": "destination, *, branches=None",
+        "mirror": "destination, *, branches=None, hard_links=True",
         "close": "",
     },
     "Observer": {

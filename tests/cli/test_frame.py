@@ -1,8 +1,10 @@
 import os
 import pty
 import shlex
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -134,3 +136,18 @@ def test_bash_completes(words, offered):
 )
 def test_a_wrong_flag_gets_advice(arguments, advice):
     assert advice in arx(*arguments, status=2).err
+
+
+def test_output_that_waits_for_its_reader_does_not_hold_up_the_tree(repo, tmp_path):
+    commit(repo, {"small": "x"})
+    arx("get", repo, tree := tmp_path / "tree")
+    commit(repo, {"large": "x\n" * 500_000})
+    for words in (["cat", "@1", "large"], ["show", "1"]):
+        (tree / "_arx/store.sqlite").unlink()
+        with subprocess.Popen(
+            [sys.executable, "-m", "arx_cli", *words], stdout=subprocess.PIPE, cwd=tree
+        ) as shown:
+            shown.stdout.read(1)
+            with closing(sqlite3.connect(tree / "_arx/store.sqlite", timeout=0)) as store:
+                store.execute("BEGIN IMMEDIATE")
+            assert len(shown.stdout.read()) > 999_998

@@ -79,12 +79,12 @@ def test_the_work_grows_with_the_length_and_not_its_square(shape):
 
 
 def test_changes_apart_merge_and_equal_ones_count_once():
-    assert merged(b"1\n2\n3\n4\n5", b"A\n2\nC\n4\n5", b"1\n2\nC\n4\nE") == (b"A\n2\nC\n4\nE", 0)
+    assert merged(b"1\n2\n3\n4\n5", b"A\n2\nC\n4\n5", b"1\n2\nC\n4\nE") == (b"A\n2\nC\n4\nE", 0, 7)
 
 
 def test_a_conflict_keeps_both_sides_and_only_what_differs():
     result = merged(b"1\n2\n3\n", b"1\nsame\nours\n3\n", b"1\nsame\ntheirs\n3\n")
-    assert result == (b"1\nsame\n<<<<<<< mine\nours\n=======\ntheirs\n>>>>>>> yours\n3\n", 1)
+    assert result == (b"1\nsame\n<<<<<<< mine\nours\n=======\ntheirs\n>>>>>>> yours\n3\n", 1, 7)
 
 
 def test_changes_that_touch_conflict():
@@ -107,11 +107,11 @@ def test_a_merge_is_the_same_from_either_side(base, ours, theirs):
     assert one.conflicts == other.conflicts
     assert has_markers(one.data) == bool(one.conflicts)
     assert choose_side(one.data, "ours") == choose_side(other.data, "theirs")
-    assert merged(base, ours, base) == merged(base, ours, ours) == (ours, 0)
+    assert merged(base, ours, base) == merged(base, ours, ours) == (ours, 0, 7)
 
 
 def test_a_side_is_not_guessed_where_a_heading_looks_like_a_marker():
-    assert choose_side(merged(b"", b"Changes\n=======\n", b"other\n").data, "theirs") is None
+    assert choose_side(b"<<<<<<< a\n=======\n=======\n>>>>>>> b\n", "theirs") is None
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 import pytest
 
 from arxfmt.repository.draft import Description
+from arxfmt.repository.replication.mirror import mirror
 from arxfmt.worktree.publishing import publish_directory
 from support import repos
 from support.cli import arx
@@ -222,3 +223,36 @@ def read_until(terminal, text):
         assert select.select([terminal], [], [], 60)[0], shown
         shown += os.read(terminal, 1000)
     return shown
+
+
+@pytest.mark.parametrize("is_spoilt", [False, True])
+def test_a_large_download_goes_on_when_a_mirror_is_run_again(source, tmp_path, home, is_spoilt):
+    (source / "large").write_bytes(large := random.Random(7).randbytes(6_000_000))
+    starts = []
+
+    def mirror_to_disk(*, is_stopped):
+        with repos.open_replica(server.url) as ours, repos.open_replica(tmp_path / "copy") as theirs:
+            download = ours.storage.download
+
+            def watched(path, sink, limit, **options):
+                if limit > len(large) and path.endswith(".tgz"):
+                    starts.append(sink.tell())
+                download(path, sink, limit, **options)
+                if is_stopped and starts:
+                    sink.truncate(4_000_000)
+                    raise KeyboardInterrupt
+
+            ours.storage.download = watched
+            mirror(ours, theirs)
+
+    with serve("pyftpdlib") as server:
+        arx("publish", source, server.url, "-m", "Large")
+        with pytest.raises(KeyboardInterrupt):
+            mirror_to_disk(is_stopped=True)
+        [partial] = (home / ".cache/arx/downloads").glob("[0-9a-f]*")
+        if is_spoilt:
+            partial.write_bytes(bytes(4_000_000))
+        mirror_to_disk(is_stopped=False)
+    assert starts == [0, 4_000_000, *[0] * is_spoilt]
+    assert arx("cat", tmp_path / "copy", "large").raw == large
+    assert os.listdir(partial.parent) == ["lock"]

@@ -2,6 +2,8 @@
 
 import shutil
 
+import pytest
+
 from arxfmt.format.directory import DIRECTORY, LINK
 from arxfmt.format.link import ProjectLink
 from arxfmt.format.log import Ref
@@ -116,3 +118,65 @@ def test_branch_names_that_git_cannot_take_are_escaped(repo, tmp_path):
         clone("push")
         assert files_at(repo, branch=branch) == {"name": branch.encode(), "more": b"1"}
     assert len(clone("ls-remote", "--heads", remote(repo)).split("\n")) == 5
+
+
+def same_fix(location, branch, root, author):
+    """It has one id, whoever makes it."""
+    tree = location.with_name(f"tree-{author}")
+    arx("get", f"{location},main@{root.ref}", tree)
+    if branch != "main":
+        arx("fork", branch, cwd=tree)
+    (tree / "a").write_text("fixed")
+    arx("commit", "-m", f"Fix by {author}", "--author", author, cwd=tree)
+
+
+def test_a_revision_made_in_two_branches_is_the_first_authors_commit(repo, tmp_path):
+    make_repository(repo)
+    root = commit(repo, {"a": "1"}, branch="main")
+    commit(repo, {"a": "fixed"}, branch="main")
+    early = Git.clone(repo, tmp_path / "early")
+    pushed = early.commit({"b": "2"})
+    early("push")
+    same_fix(repo, "dev", root, "Second")
+    early("fetch")
+    late = Git.clone(repo, tmp_path / "late")
+    assert late.refs("refs/remotes") == early.refs("refs/remotes") and late.log()[0] == pushed
+    assert late("log", "-1", "--format=%an", "origin/dev") == "Tester"
+    assert b"Fix by Second" not in arx("fast-export", repo).raw
+
+
+@pytest.mark.parametrize("options", [(), ("--depth=1",), ("--depth=3",)])
+def test_a_commit_on_another_replicas_twin_is_fetched_from_both(repo, tmp_path, options):
+    make_repository(repo)
+    root = commit(repo, {"a": "1"}, branch="main")
+    other = shutil.copytree(repo, tmp_path / "other")
+    same_fix(repo, "main", root, "Here")
+    same_fix(other, "main", root, "There")
+    commit(repo, {"later": "native"}, branch="main")
+    pusher = Git.clone(repo, tmp_path / "pusher")
+    pusher.commit({"b": "2"})
+    pusher("push")
+    arx("sync", repo, other)
+    clone = Git.clone(other, tmp_path / "clone", *options)
+    assert clone.log() == pusher.log()[: int(options[0][-1]) if options else None]
+    clone("fsck", "--strict")
+    if options:
+        clone("fetch", "--unshallow")
+        assert clone.log() == pusher.log() and clone.objects() == pusher.objects()
+    Git.init(tmp_path / "exported")("fast-import", stdin=arx("fast-export", other).raw)
+
+
+def test_a_fork_is_cloned_from_its_start_and_stays_so_when_the_older_history_comes(repo, tmp_path):
+    make_repository(repo)
+    commit(repo, {"a": "1"})
+    arx("get", repo, tree := tmp_path / "tree")
+    arx("fork", fork := tmp_path / "fork", cwd=tree)
+    arx("commit", "-m", "Forked", cwd=tree)
+    assert "history from there on" in Git(tmp_path).run("clone", remote(fork), "early").err
+    early = Git(tmp_path / "early")
+    early.commit({"b": "2"})
+    early("push")
+    arx("mirror", f"{repo},", f"{fork},upstream")
+    late = Git.clone(fork, tmp_path / "late")
+    assert late.log() == early.log() and len(late.log()) == 2
+    late("fsck", "--strict")

@@ -153,3 +153,28 @@ def test_cycles_are_refused(site, owner, tmp_path):
     arx("get", site / "lib", lib := tmp_path / "lib")
     assert "cycle" in arx("link", "../app", "app", cwd=lib, status=1).err
     assert not (lib / "app").exists()
+
+
+def test_a_link_goes_with_a_directory_that_was_moved_plainly(site, owner):
+    (owner / "vendor/notes").write_text("notes")
+    change(owner, "add")
+    (owner / "vendor").rename(owner / "third")
+    arx("commit", "-A", "-m", "Move", cwd=owner)
+    assert set(files_at(site / "app")) == {"main", "third/notes", "third/lib"}
+    (owner / "third/lib").rename(owner / "lib")
+    shutil.rmtree(owner / "third")
+    assert "the link 'third/lib' goes" in arx("commit", "-A", "-m", "Remove", cwd=owner).err
+
+
+def test_a_conflict_shows_both_pins_and_takes_a_side(owner, user):
+    change(owner, "link", "../lib@1", "vendor/lib")
+    arx("link", "../lib@2", "vendor/lib", cwd=user)
+    shown = arx("update", cwd=user, status=1).out
+    assert "../lib@1." in shown and "../lib@2." in shown
+    arx("resolve", "--theirs", cwd=user)
+    assert arx("link", "--json", cwd=user).json[0]["number"] == 1
+    assert not (user / "vendor/lib~theirs").exists()
+
+
+def test_a_fork_elsewhere_warns_of_relative_links(owner, tmp_path):
+    assert "'vendor/lib' now means ../lib" in arx("fork", tmp_path / "far/app", cwd=owner).err

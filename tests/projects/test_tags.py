@@ -1,5 +1,6 @@
 import pytest
 
+import arxfmt
 from support.cli import arx
 from support.repos import commit, files_at, heads, make_repository
 from support.servers import serve
@@ -64,3 +65,12 @@ def test_a_branch_of_the_same_name_earns_a_warning(repo):
 def test_names_that_no_address_could_reach(repo, name):
     arx("tag", name, repo, status=2)
     assert tags(repo) == {}
+
+
+def test_no_new_branch_hides_a_tag(site, tmp_path):
+    arx("tag", "v1", site / "app")
+    arx("get", site / "app", tree := tmp_path / "tree")
+    assert "would hide it" in arx("fork", "v1", cwd=tree, status=1).err
+    assert "would hide it" in arx("publish", tree, f"{site / 'app'},v1", "-m", "New", status=1).err
+    with arxfmt.Repository(site / "app") as repository, pytest.raises(arxfmt.ActionNeededError):
+        repository.commit({"new": b""}, message="New", branch="v1")

@@ -169,3 +169,22 @@ def test_a_repair_that_is_killed_is_finished_by_the_next(repo, logs, tmp_path):
         run(at)
         arx("repair", tmp_path / "copy", "--from", other)
         assert files_of(tmp_path / "copy") == files_of(other)
+
+
+def test_a_project_tree_gives_back_the_revision_that_it_is_at(tmp_path):
+    repo = make_repository(tmp_path / "repo")
+    commit(repo, {"a": "1"})
+    lost = commit(repo, {"b": "the only copy"})
+    arx("get", repo, tree := tmp_path / "tree")
+    later = commit(repo, {"c": text("later")})
+    damage(repo / "0" / lost.directory / "patch.tgz")
+    arx("repair", repo, status=4)
+    arx("repair", cwd=tree)
+    assert [log["id"] for log in arx("log", repo, "--json").json[:2]] == [later.id, lost.id]
+    assert arx("cat", f"{repo}@1", "b").out == "the only copy"
+
+
+def test_a_branch_that_only_the_other_replica_has_is_named(tmp_path):
+    repo, other = make_repository(tmp_path / "repo"), make_repository(tmp_path / "other")
+    commit(other, {"a": "1"}, branch="topic")
+    assert "has topic" in arx("repair", repo, "--from", other).err

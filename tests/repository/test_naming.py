@@ -77,7 +77,15 @@ def test_a_day_as_people_type_it(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["2026-03-14T15:09:00Z", "2026-03-14 15:09", "14 mar 2026 3:09 pm", "2026-03-14 17:09:00 +0200"]
+    "text",
+    [
+        "2026-03-14T15:09:00Z",
+        "2026-03-14 15:09",
+        "14 mar 2026 3:09 pm",
+        "2026-03-14 17:09:00 +0200",
+        "Sat Mar 14 16:09:00 2026 +0100",
+        "Sat Mar 14 15:09:00 UTC 2026",
+    ],
 )
 def test_a_time_as_people_type_it(text):
     assert parse_date(text).start == datetime(2026, 3, 14, 15, 9, tzinfo=UTC)
@@ -90,6 +98,8 @@ def test_months_and_relative_dates():
         == datetime(2024, 2, 29, 23, 59, 59, tzinfo=UTC)
     )
     assert parse_date("yesterday").end < parse_date("now").start
+    assert parse_date("a week ago").start < parse_date("6 days ago").start
+    assert parse_date("14 March 2026 at 3pm").start == datetime(2026, 3, 14, 15, tzinfo=UTC)
     assert parse_date("3 days ago").start < parse_date("yesterday").start
 
 

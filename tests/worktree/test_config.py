@@ -70,3 +70,11 @@ def test_no_password_is_stored_or_shown(one):
 def test_a_url_that_names_no_repository_is_pointed_out(one, repo, tmp_path):
     assert "no arx repository" in one("config", "url", tmp_path / "typo").err
     assert one("config", "url", repo).err == ""
+
+
+@pytest.mark.parametrize(
+    "name", ["\u5c71\u7530\u3000\u592a\u90ce", "\u0639\u0644\u06cc\u200c\u0631\u0636\u0627"]
+)
+def test_a_name_may_hold_the_spaces_and_joiners_of_its_script(one, name):
+    one("config", "author", name)
+    assert f"author = {name}\n" in (one / "_arx/config").read_text("utf-8")

@@ -149,3 +149,33 @@ def test_a_bundle_is_pulled_and_cloned(clone, one, repo, tmp_path):
 def test_a_key_that_the_repository_lacks_stops_the_command(one, repo, tmp_path, command):
     assert "does not have the key" in arx(command, repo, "tree", "--key", "A" * 40, status=4).err
     assert not (tmp_path / "tree").exists()
+
+
+def test_unpull_refuses_where_edits_build_on_what_it_removes(clone):
+    clone.commit({"src/a": "committed\n"})
+    assert "arx undo" in clone.write({"src/a": "edited\n"})("unpull", status=1).err
+    assert clone.revision["number"] == 1 and clone("redo", "--list", "--json").json == []
+
+
+@pytest.mark.parametrize("flags", [["--keep"], []])
+def test_an_unpulled_merge_can_be_made_again(clone, one, flags):
+    one.commit({"theirs": "1"})
+    clone.commit({"ours": "2"})
+    clone("pull")
+    clone("merge")
+    merge = clone.commit({})
+    if number := clone("unpull", "--json", *flags).json["redo"]:
+        clone("redo", number)
+    assert clone.commit({})["id"] == merge["id"]
+
+
+def test_a_tag_that_moved_on_both_sides_does_not_block_a_push(clone, one, repo):
+    one.commit({"a": "1"})
+    clone("pull")
+    clone("tag", "release")
+    one.commit({"a": "2"})
+    one("tag", "release")
+    clone("pull")
+    clone("push", "--all")
+    assert numbers(f"{repo},release")[0] == 2
+    arx("verify", repo)

@@ -39,3 +39,51 @@ def test_a_side_does_not_settle_two_renames(one, two):
     two("mv", "text", "right")
     two("update", status=1)
     assert "cannot settle the rename/rename" in two("resolve", "--theirs", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("before", "theirs"),
+    [("<<<<<<< HEAD\nmine\n=======\nyours\n>>>>>>> other\n\n", "theirs\n"), ("", "Changes\n=======\n")],
+)
+def test_lines_that_look_like_markers_stay_text(one, two, before, theirs):
+    one.commit({"guide": before + "base\n"})
+    two("update")
+    one.commit({"guide": before + theirs})
+    two.write({"guide": before + "ours\n"})("update", status=1)
+    assert "markers still stand" in two("resolve", status=1).err
+    two("resolve", "--theirs")
+    assert two.files["guide"] == before + theirs
+
+
+@pytest.fixture
+def redone(one, two):
+    """A redo has met a conflict, in a binary file whose set-aside version no revision has."""
+    one.commit({"image": "\0base"})
+    two("update")
+    one.commit({"image": "\0upstream"})
+    two.write({"image": "\0the only copy"})("undo")
+    two("update")
+    two("redo", status=1)
+    return two
+
+
+def test_a_redo_that_met_conflicts_keeps_its_parcel_by_number(redone):
+    redone("resolve")
+    assert "no undo or revert is left" in redone("redo", status=1).err
+    redone("update", 1)
+    redone("redo", 1)
+    assert redone.files["image"] == "\0the only copy"
+
+
+def test_aborting_a_redo_sets_its_changes_aside_again(redone):
+    redone("merge", "--abort")
+    redone("update", 1)
+    redone("redo")
+    assert redone.files["image"] == "\0the only copy"
+
+
+def test_aborting_leaves_missing_what_was_missing_and_brings_back_the_rest(one, two):
+    one.commit({"text": "theirs\n"})
+    two.write({"text": "ours\n", "src/a": None})("update", status=1)
+    two.write({"src/b": None})("merge", "--abort")
+    assert two.status == ["M text", "! src/a"]

@@ -152,3 +152,9 @@ def test_unpull_keeps_the_changes_of_revisions_ahead_of_the_tree(one, repo, tmp_
     assert "arx redo 1" in tree("unpull", 1, *flags).err
     tree("redo", 1)
     assert (tree.files["src/a"], tree.files["src/b"]) == ("first\n", "second\n")
+
+
+def test_a_refused_undo_sets_nothing_aside(one):
+    one.write({"text": "mine\n"})("rm", "--keep", "text")
+    assert "not versioned" in one("undo", status=1).err
+    assert one("redo", "--list", "--json").json == []

@@ -257,3 +257,50 @@ def test_a_part_refuses_a_merge_that_reaches_outside(one, repo, tmp_path):
     one("fork", "side")
     one.commit({"text": "outside"})
     assert "reaches outside" in part("merge", ",side", status=1).err
+
+
+def test_a_move_that_a_refused_commit_noticed_survives_the_update(one, two):
+    one.commit({"src/a": "a\nupstream\n"})
+    (two / "src").rename(two / "lib")
+    two("commit", "-A", "-m", "Move", status=1)
+    two("update")
+    assert two.status == ["R src/ -> lib/"] and two.files["lib/a"] == "a\nupstream\n"
+
+
+def test_a_missing_file_that_an_update_brings_back_is_named(one, two):
+    one.commit({"src/a": "upstream\n"})
+    assert "'src/a' was missing, and is back" in two.write({"src/a": None})("update").err
+
+
+def test_the_second_to_start_a_branch_is_told_how_to_join_it(one, two):
+    for tree in (one, two):
+        tree("fork", "topic")
+    one.commit({"first": "1"})
+    assert "arx switch ,topic" in two.write({"second": "2"})("commit", "-A", "-m", "Two", status=1).err
+    two("switch", ",topic")
+    assert two.commit({})["number"] == 2
+
+
+def test_a_part_is_compared_and_restored_across_its_rename(one, repo, tmp_path):
+    part = get(repo, tmp_path / "part", "--path", "src")
+    one("mv", "src", "lib")
+    one.commit({"lib/a": "changed\n"})
+    part("update")
+    assert [(one["action"], one["path"]) for one in part("diff", "-r", "0:1", "--json").json["changes"]] == [
+        ("modify", "a")
+    ]
+    part("restore", "a", "-r", 0)
+    assert part.files == {"a": "a\n", "b": "b\n"}
+
+
+def test_an_edited_file_that_left_the_part_is_named(one, repo, tmp_path):
+    part = get(repo, tmp_path / "part", "--path", "src")
+    one("mv", "src/b", "outside")
+    one.commit({})
+    assert (
+        "edits to 'b' cannot follow"
+        in part.write({"a": "a\nmine\n", "b": "b\nmine\n"})("update", status=1).err
+    )
+    part("revert", "b")
+    part("update")
+    assert part.files == {"a": "a\nmine\n"}

@@ -95,14 +95,13 @@ def approve(history: History, log: Log, author: str) -> None:
 
 def disapproved(history: History) -> list[Log]:
     """The revisions for which a drop stands and that no head descends from, newest first."""
-    drops = [
-        (bucket, name)
+    marks = [
+        history.standing_mark(bucket, short)
         for bucket in history.branch.buckets()
-        for name in bucket.standing.values()
+        for short, name in bucket.standing.items()
         if name.kind == DROP
     ]
-    marks = filter(None, (history.mark(bucket, name) for bucket, name in drops))
-    logs = [log for mark in marks if (log := history.find(mark.ref))]
+    logs = [log for mark in marks if mark and mark.kind == DROP and (log := history.find(mark.ref))]
     retired = [
         log for log in logs if not any(history.is_ancestor(log.ref, head.ref) for head in history.heads())
     ]

@@ -5,12 +5,12 @@ from contextlib import suppress
 
 from ...errors import DamagedError, IncompleteError
 from ...format import limits, names
-from ...format.log import Log, Ref
+from ...format.log import Log, Ref, link_ref
 from ...format.marks import DESCRIBE, KEEP, MarkName
 from ..bucket import Bucket
 from ..history import History
 from ..replica import Replica
-from .cargo import Cargo, Damage, MarkFile, Parcel, link_ref
+from .cargo import Cargo, Damage, MarkFile, Parcel
 from .holdings import Holdings, believed_buckets
 from .memo import Memo
 
@@ -42,7 +42,8 @@ class Borrowing:
             for mark in self._cargo.marks.values()
             if mark.branch == branch
             and mark.name.kind == KEEP
-            and history.branch.bucket(mark.ref.number).standing.get(mark.ref.short) == mark.name
+            and (standing := history.branch.bucket(mark.ref.number).standing.get(mark.ref.short))
+            and (standing.kind, standing.counter) == (KEEP, mark.name.counter)
         ]
         starts = [*kept, *(parent for parcel in self._parcels(branch) for parent in parcel.parents)]
         with self._damage.noting(branch):

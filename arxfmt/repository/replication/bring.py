@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...format import limits, names
 from ...format.chain import Payload
-from ...format.log import Log, Ref, in_main_order
+from ...format.log import Log, Ref, in_main_order, link_ref
 from ...format.tree import Tree
 from ...store import Store
 from ..draft import bare_side
@@ -12,7 +12,7 @@ from ..history import History
 from ..payloads import Content
 from ..rebuild import Rebuilder
 from ..upload import RevisionDirectory
-from .cargo import Damage, Parcel, link_ref
+from .cargo import Damage, Parcel
 from .holdings import Holdings
 from .loading import Loader
 from .restorage import store_anew

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...errors import DamagedError, UnsupportedFormatError, UntrustedError
 from ...format import names
 from ...format.chain import Payload
-from ...format.log import Log, Ref
+from ...format.log import Log, Ref, link_ref
 from ...format.marks import MarkName
 from ..bucket import Place
 from ..history import History
@@ -120,10 +120,6 @@ class Damage:
 def signature_of(place: Place) -> bytes | None:
     signed = place.bucket.branch.replica.trust.is_signed()
     return place.bucket.file(place.directory, names.SIGNATURE) if signed else None
-
-
-def link_ref(link: Payload) -> Ref:
-    return Ref(link.directory[: names.SHORT_ID], link.number)
 
 
 def _parents_first(parcels: Iterable[Parcel]) -> Iterator[Parcel]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...errors import DamagedError, LimitError, UnsupportedFormatError
 from ...format import limits, names
-from ...format.heads import find_heads
+from ...format.heads import heads_by_logs
 from ...format.listing import BranchListing, decode_full_name, encode_index, names_digest
 from ...format.records import sha256
 from ..branch import Branch
@@ -13,8 +13,6 @@ from .check_bucket import content_of, read_afresh
 from .findings import MISSING, Findings, Part
 from .holdings import is_index
 from .jobs import is_removing
-
-_MOST_BRANCHES = 100_000
 
 
 def readable_branches(replica: Replica, findings: Findings) -> list[Branch]:
@@ -29,8 +27,8 @@ def readable_branches(replica: Replica, findings: Findings) -> list[Branch]:
         for branch in level:
             _check_names(branch, findings)
         level = [child for branch in level for child in replica.sub_branches(branch)]
-        if len(found) + len(level) > _MOST_BRANCHES:
-            raise LimitError(f"{replica.url} has more than {_MOST_BRANCHES} branches", "Check the address.")
+        if len(found) + len(level) > limits.BRANCHES:
+            raise LimitError(f"{replica.url} has more than {limits.BRANCHES} branches", "Check the address.")
     return found
 
 
@@ -151,5 +149,6 @@ def _names_heads(hint: BranchListing, branch: Branch, findings: Findings) -> boo
         return True
     shorts = {short for bucket in buckets for short in bucket.directories} & findings.parents.keys()
     standing = {short: mark for bucket in buckets for short, mark in bucket.standing.items()}
-    heads = find_heads({short: findings.parents[short] for short in shorts}, standing).heads
+    parents = {short: findings.parents[short] for short in shorts}
+    heads = heads_by_logs(parents, standing, lambda short: findings.parents.get(short, ()))
     return heads == {head.ref.short for head in hint.heads}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...errors import AuthenticationError, DamagedError, MissingFileError, UnsupportedFormatError
 from ...format import limits, names
 from ...format.listing import MAIN, SIDE, BucketListing, Summary, decode_bucket_logs
-from ...format.log import Log, Ref, SideLog, decode_any_log
+from ...format.log import Log, Ref, SideLog
 from ...format.marks import KEEP, MarkName, decode_mark, parse_mark_name, unseal
 from ..bucket import Bucket, Place
 from ..replica import Replica
@@ -43,13 +43,6 @@ def content_of(reading: Reading) -> bytes:
     if isinstance(reading, bytes):
         return reading
     raise reading or DamagedError(MISSING)
-
-
-def decode_at(place: Place, reading: Reading) -> Log | SideLog:
-    log = decode_any_log(content_of(reading))
-    if log.directory != place.directory or names.bucket_of(log.ref.number) != place.bucket.start:
-        raise DamagedError(f"it is the log of revision {log.ref}, under the wrong name")
-    return log
 
 
 class BucketCheck:
@@ -140,7 +133,7 @@ class BucketCheck:
         errors: dict[str, DamagedError] = {}
         for name, reading in readings.items():
             try:
-                logs[name] = decode_at(Place(self.bucket, name), reading)
+                logs[name] = Place(self.bucket, name).decode_log(content_of(reading))
                 self._files[names.join(name, names.LOG)] = content_of(reading)
             except DamagedError as error:
                 errors[name] = error
@@ -194,7 +187,6 @@ class BucketCheck:
 
     def _check_signatures(self) -> None:
         files = [names.join(sound.place.directory, names.SIGNATURE) for sound in self.sound]
-        history = self._replica.history(self.bucket.branch.name)
         for (place, log, _), file, reading in zip(
             self.sound, files, self._read(files, limits.SIGNATURE_BYTES), strict=True
         ):
@@ -206,7 +198,7 @@ class BucketCheck:
             try:
                 if self._signed:
                     self._replica.fetcher.remember_file(place.path(names.LOG), data)
-                    self._replica.trust.check_log(history, place, log)
+                    self._replica.trust.check_log(place, log)
                     if reading is not None and not self._replica.trust.accepts(data, content_of(reading)):
                         raise DamagedError("it is not a member's signature of the log")
                 if isinstance(reading, bytes):
@@ -223,8 +215,7 @@ class BucketCheck:
             content = decode_mark(name, file := content_of(reading))
             if names.bucket_of(content.ref.number) != self.bucket.start:
                 raise DamagedError("this mark stands in the wrong bucket")
-            history = self._replica.history(self.bucket.branch.name)
-            if self._signed and not self._replica.trust.accepts_mark(history, content, *unseal(file)):
+            if self._signed and not self._replica.trust.accepts(*unseal(file)):
                 # Marks from before the repository was signed are passed over by readers, and do no harm.
                 self._findings.notes.append((names.join(self.bucket.path, str(name)), "no member signed it"))
         except DamagedError as error:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...errors import DamagedError, UnsupportedFormatError
 from ...format import names
 from ...format.chain import Payload
-from ...format.log import Log, Ref, SideLog
+from ...format.log import Log, Ref, SideLog, link_ref
 from ...format.tree import Tree
 from ...store import Store
 from ...store.database import StoreDamagedError
@@ -16,7 +16,6 @@ from ..branch import Branch
 from ..bucket import Place
 from ..fetcher import Job
 from ..payloads import IN_MEMORY_BYTES, Content, fetch_payload, unpack_payload
-from .cargo import link_ref
 from .check_bucket import BucketCheck, Sound
 from .check_tree import TreeCheck, check_unpacked_size
 from .findings import MISSING, Findings, Part, Problem

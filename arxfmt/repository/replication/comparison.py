@@ -12,6 +12,7 @@ from ...format.records import sha256
 from ..bucket import Bucket, Place
 from ..history import History
 from ..replica import Replica
+from ..trust import FormerSignerError
 from .borrowing import Borrowing
 from .cargo import Cargo, Damage, MarkFile, Parcel, Signature, signature_of
 from .holdings import believed_buckets
@@ -49,6 +50,7 @@ class Comparison:
         self._source, self._destination = source, destination
         self._borrowing = Borrowing(destination, self.cargo, self.damage)
         self._lean = lean
+        self._refused: dict[tuple[str, str], FormerSignerError] = {}  # which matters if a head leads there
         for name, new_name in branches.items():
             source.expect(name)
             destination.expect(new_name)
@@ -121,7 +123,11 @@ class Comparison:
             if (branch, short) in self.cargo.parcels or short in self.damage.shorts:
                 continue
             with self.damage.noting(branch, short):
-                log = self._log(pair, directory, summary)
+                try:
+                    log = self._log(pair, directory, summary)
+                except FormerSignerError as error:
+                    self._refused[branch, short], self.is_exact = error, False
+                    continue
                 if log is None:
                     continue
                 if directory in held:
@@ -163,14 +169,17 @@ class Comparison:
             for (name, short), parcel in self.cargo.parcels.items()
             if name == branch and not parcel.sides_only
         }
-        if not left:
+        if not left and not self._refused:
             return
+        lowest = min((one.ref.number for one in left.values() if not self._refused), default=0)
         stack += [mark.ref.short for mark in self.cargo.marks.values() if mark.branch == branch]
-        for bucket in self._destination.branch(branch).buckets(min(one.ref.number for one in left.values())):
+        for bucket in self._destination.branch(branch).buckets(lowest):
             stack += bucket.standing
             stack += [name[names.SHORT_ID :] for held in bucket.directories.values() for name in held]
         while stack:
-            if parcel := left.pop(stack.pop(), None):
+            if error := self._refused.get((branch, short := stack.pop())):
+                raise error
+            if parcel := left.pop(short, None):
                 stack += [parent.short for parent in parcel.parents]
         for parcel in left.values():
             self.cargo.remove(parcel)

@@ -32,6 +32,7 @@ class Problem:
         self.bucket = where if isinstance(where, Bucket) else None
         self.branch = where.branch if isinstance(where, Bucket) else where
         self.costs: list[Ref] = []
+        self.cause: ArxError | None = None
 
     @property
     def is_missing(self) -> bool:
@@ -69,7 +70,22 @@ class Findings:
         if path not in self._by_path:
             message = cause if isinstance(cause, str) else cause.message.rpartition(f"{path}: ")[2]
             self.problems.append(self._by_path.setdefault(path, Problem(part, path, message, where, name)))
+            self.problems[-1].cause = None if isinstance(cause, str) else cause.with_traceback(None)
         return self._by_path[path]
+
+    def excuse(self, problem: Problem, reason: str) -> None:
+        """Make a note of it instead."""
+        self.problems.remove(self._by_path.pop(problem.path))
+        self.notes.append((problem.path, f"{problem.message}; but {reason}"))
+
+    def ancestors(self, starts: Iterable[str]) -> set[str]:
+        """The starts too, all as short ids."""
+        found, stack = set(), list(starts)
+        while stack:
+            if (short := stack.pop()) not in found:
+                found.add(short)
+                stack += self.parents.get(short, ())
+        return found
 
     def has(self, path: str) -> bool:
         return path in self._by_path

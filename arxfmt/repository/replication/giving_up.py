@@ -1,7 +1,5 @@
 """Going on without lost revisions, where no sound one descends from them."""
 
-from collections.abc import Iterable
-
 from ...format import names
 from .. import trust
 from ..replica import Replica
@@ -13,7 +11,7 @@ from .quarantine import Quarantine
 
 
 def give_up_lost(replica: Replica, findings: Findings, quarantine: Quarantine) -> None:
-    abandoned = findings.lost.keys() - _ancestors(findings, findings.parents.keys() - findings.lost.keys())
+    abandoned = findings.lost.keys() - findings.ancestors(findings.parents.keys() - findings.lost.keys())
     is_vouched = bool(abandoned) and not findings.has(names.KEYS) and trust.needs_pointers(replica)
     refs = {ref.short: ref for problem in findings.problems for ref in problem.costs}
     branches = readable_branches(replica, Findings())
@@ -38,17 +36,8 @@ def _retire_heads(replica: Replica, branch: str, findings: Findings, abandoned: 
     history = replica.history(branch)
     vouched = {ref.short for ref in state_of(history).heads}
     if vouched & abandoned:
-        left = _ancestors(findings, vouched)
+        left = findings.ancestors(vouched)
         heads = [head.log.ref for head in history.survey(thorough=True) if head.log.ref.short in left]
         with Writer(replica, branch, as_member=False) as writer:
             writer.thorough = True
             declare(writer, sign_pointer(replica, next_pointer(history, heads)))
-
-
-def _ancestors(findings: Findings, starts: Iterable[str]) -> set[str]:
-    found, stack = set(), list(starts)
-    while stack:
-        if (short := stack.pop()) not in found:
-            found.add(short)
-            stack += findings.parents.get(short, ())
-    return found

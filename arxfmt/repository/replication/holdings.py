@@ -16,8 +16,9 @@ from ..survey import buckets_in_doubt, has_changed
 class Holdings:
     """Finds the branch in which a revision stands."""
 
-    def __init__(self, replica: Replica) -> None:
+    def __init__(self, replica: Replica, *, with_tags: bool = True) -> None:
         self.replica = replica
+        self._with_tags = with_tags
         self._branches: list[Branch] | None = None
         self._levels: dict[int, list[Bucket]] = {}
 
@@ -40,7 +41,7 @@ class Holdings:
 
     def branches(self) -> list[Branch]:
         if self._branches is None:
-            self._branches = self.replica.all_branches()
+            self._branches = self.replica.all_branches(with_tags=self._with_tags)
         return self._branches
 
 

@@ -129,7 +129,7 @@ class Loader:
     def _fetch(self, place: Place, payload: Payload) -> Content:
         content = fetch_payload(place.bucket.branch, payload, self._store)
         if isinstance(content, Path) and place.bucket.branch.replica.storage.local_root is None:
-            return content.rename(self._store.spool_path(os.urandom(8).hex()))
+            return content.rename(content.with_name(os.urandom(8).hex()))
         return content
 
     def _receive(self, parcel: Parcel, order: _Order) -> RevisionDirectory:

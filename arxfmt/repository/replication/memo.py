@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...format.records import sha256, to_bytes
+from ...places import cache_directory
 
 _TITLE = "arx mirror memo 1"
 
@@ -52,11 +53,7 @@ class Memo:
         return set()
 
     def _path(self) -> Path:
-        chosen = os.environ.get("XDG_CACHE_HOME") or (
-            os.environ.get("LOCALAPPDATA") if os.name == "nt" else ""
-        )
-        cache = Path(chosen) if chosen and os.path.isabs(chosen) else Path(os.path.expanduser("~/.cache"))
-        return cache / "arx" / "mirrors" / sha256(to_bytes("\0".join(self._subject)))[:32]
+        return cache_directory() / "mirrors" / sha256(to_bytes("\0".join(self._subject)))[:32]
 
 
 def _pair(ours: str | bytes, theirs: str | bytes) -> str:

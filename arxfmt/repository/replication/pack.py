@@ -6,7 +6,7 @@ from contextlib import suppress
 from ...errors import AuthenticationError, DamagedError, MissingFileError
 from ...format import limits, names
 from ...format.chain import Payload
-from ...format.records import decode_record, encode_record, parse_count, parsing, sha256
+from ...format.records import decode_files, encode_files, sha256
 from ...store import Store
 from ..bucket import Bucket
 from ..payloads import fetch_payload
@@ -26,19 +26,11 @@ def pack_path(bucket: Bucket) -> str:
 
 def encode_pack(files: Mapping[str, bytes]) -> bytes:
     """`files` are keyed by their paths from the bucket."""
-    ordered = sorted(files.items())
-    fields = [("file", f"{path} {len(data)}") for path, data in ordered]
-    return encode_record("bucket pack", fields, b"".join(data for _, data in ordered))
+    return encode_files("bucket pack", files)
 
 
 def decode_pack(data: bytes) -> dict[str, bytes]:
-    record = decode_record(data, "bucket pack")
-    files, offset = {}, 0
-    with parsing("bucket pack"):
-        for path, size in (value.split(" ") for value in record.all("file")):
-            files[path] = record.body[offset : offset + parse_count(size)]
-            offset += len(files[path])
-    return files
+    return decode_files(data, "bucket pack")
 
 
 def read_pack(bucket: Bucket) -> dict[str, bytes]:

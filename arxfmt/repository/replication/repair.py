@@ -19,7 +19,7 @@ from ..workspace import Workspace
 from ..writer import check_writable
 from .bundle_storage import undotted
 from .check_branch import readable_branches
-from .check_bucket import content_of, decode_at, read_afresh
+from .check_bucket import content_of, read_afresh
 from .findings import Findings, Part, Problem
 from .giving_up import give_up_lost
 from .jobs import job_token
@@ -43,8 +43,13 @@ class Repaired(NamedTuple):
     directory: str
 
 
-def repair(replica: Replica, other: Replica | None = None, *, give_up: bool = False) -> Repaired:
-    """`give_up` sets aside lost revisions that no sound one descends from, and forgets what is missing."""
+def repair(
+    replica: Replica, other: Replica | None = None, *, give_up: bool = False, spare: Store | None = None
+) -> Repaired:
+    """`give_up` sets aside lost revisions that no sound one descends from, and forgets what is missing.
+
+    `spare` is a project tree's store, to take lost revisions' files from.
+    """
     check_writable(replica)
     with Store() as store:
         findings = verify(replica, store)
@@ -63,7 +68,7 @@ def repair(replica: Replica, other: Replica | None = None, *, give_up: bool = Fa
         mender = _Mender(replica, other, workspace, store)
         seen = {problem.path: problem for problem in findings.problems}
         for _ in range(_MOST_ROUNDS):
-            if not mender.mend_files(findings):
+            if not mender.mend_files(findings, spare):
                 break
             findings = verify(replica, store)
             seen = {
@@ -95,13 +100,13 @@ class _Mender:
         self._tried: set[tuple[str, str]] = set()
         self._doubted: set[str] = set()
 
-    def mend_files(self, findings: Findings) -> bool:
+    def mend_files(self, findings: Findings, spare: Store | None) -> bool:
         """Return whether anything changed."""
         if findings.has(names.README):
             self.quarantine.put(names.README, self._replica.settings.encode())
         if findings.has(names.KEYS):
             return self._mend_keys(findings)
-        salvage = Salvage(self._replica, [self._other] if self._other else [], self._store)
+        salvage = Salvage(self._replica, [self._other] if self._other else [], self._store, spare)
         mended = [self._mend_name(problem) for problem in findings.of(Part.NAME)]
         revisions = {(one.bucket, one.name[: names.SHORT_ID]): one for one in findings.of(Part.REVISION)}
         for (bucket, short), _ in sorted(revisions.items(), key=lambda item: _lowest_cost(item[1])):
@@ -139,6 +144,7 @@ class _Mender:
         damaged = read_afresh(self._replica, names.KEYS, limits.KEYS_BYTES)
         if sample is None and not (isinstance(damaged, bytes) and len(damaged) > 2 * len(NO_KEYS)):
             keys = NO_KEYS
+        keys = trust.newest_keys(self._replica, keys, sample)
         if keys is None or keys == damaged:
             return False
         self.quarantine.put(names.KEYS, keys)
@@ -203,7 +209,7 @@ class _Mender:
         """A sound log that has to make way for another replica's lives on as a mark."""
         with suppress(DamagedError):
             data = content_of(read_afresh(self._replica, place.path(names.LOG), limits.LOG_BYTES))
-            old, new = decode_at(place, data), salvaged.log
+            old, new = place.decode_log(data), salvaged.log
             if (
                 isinstance(old, Log)
                 and isinstance(new, Log)

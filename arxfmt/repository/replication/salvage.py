@@ -8,7 +8,7 @@ from ...errors import ArxError, DamagedError, IncompleteError
 from ...format import limits, names
 from ...format.chain import Payload
 from ...format.listing import decode_bucket_logs
-from ...format.log import Log, SideLog, in_main_order
+from ...format.log import Log, SideLog, in_main_order, link_ref
 from ...format.records import sha256
 from ...format.tree import Tree
 from ...store import Store
@@ -16,9 +16,8 @@ from ..bucket import Bucket, Place
 from ..payloads import Content, fetch_payload, unpack_payload
 from ..rebuild import Rebuilder
 from ..replica import Replica
-from .cargo import link_ref
 from .check_branch import readable_branches
-from .check_bucket import content_of, decode_at, read_afresh
+from .check_bucket import content_of, read_afresh
 from .check_tree import TreeCheck, check_unpacked_size
 from .findings import Findings
 from .loading import is_side_of
@@ -36,8 +35,11 @@ class Salvaged(NamedTuple):
 class Salvage:
     """Looks in the replica's own branches and derived files first, and then in the other replicas."""
 
-    def __init__(self, replica: Replica, others: Sequence[Replica], store: Store) -> None:
-        self._replica, self._others, self._store = replica, others, store
+    def __init__(
+        self, replica: Replica, others: Sequence[Replica], store: Store, spare: Store | None
+    ) -> None:
+        """`spare` is a project tree's store, which holds the revisions that the tree has been at."""
+        self._replica, self._others, self._store, self._spare = replica, others, store, spare
         self._branches = [one for each in (replica, *others) for one in readable_branches(each, Findings())]
         self._trees = TreeCheck(store)
         self._derived: dict[Bucket, dict[str, bytes]] = {}
@@ -127,7 +129,7 @@ class Salvage:
         found = {}
         for place, data in self._readings(places, names.LOG, limits.LOG_BYTES):
             with suppress(DamagedError):
-                found[data] = decode_at(place, data)
+                found[data] = place.decode_log(data)
         return [(log, data) for data, log in found.items()]
 
     def _with_signature(self, data: bytes, places: list[Place]) -> dict[str, Content] | None:
@@ -185,7 +187,7 @@ class Salvage:
         return False
 
     def _find_tree(self, log: Log, places: list[Place]) -> bool:
-        """From another way of storing it, from a side patch, or from a payload whose own log is lost."""
+        """From another way of storing it, a side patch, a payload whose log is lost, or a project tree."""
         bucket = places[0].bucket
         with suppress(DamagedError):
             self._tree_of_link(log.chain, bucket)
@@ -201,6 +203,9 @@ class Salvage:
                 unpack_payload(
                     data, log.payload._replace(size=len(data), sha256=sha256(data)), base, self._store
                 )
+        if self._spare and self._spare.has_directory(log.tree):
+            with suppress(DamagedError):
+                self._store.copy_tree(self._spare, log.tree)
         return self._store.has_directory(log.tree)
 
     def _store_anew(self, bucket: Bucket, log: Log) -> Salvaged:

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import islice
 
 from ...format import names
-from ...format.heads import find_heads
+from ...format.heads import heads_by_logs
 from ...format.log import Ref
 from ...format.marks import standing_marks
 from .. import trust
@@ -84,7 +85,16 @@ class Transfer:
                 parents[short] = {name[names.SHORT_ID :] for name in directories}
         for parcel in parcels:
             parents[parcel.ref.short] = {parent.short for parent in parcel.parents}
-        return find_heads(parents, standing_marks(mark_names)).heads
+        refs = {ref.short: ref for ref in [*heads, *(mark.ref for mark in marks)]}
+        histories = self._destination.history(branch), self._source.history(self._origins.get(branch, branch))
+
+        def logged_parents(short: str) -> list[str]:
+            found = (
+                one.find_unchecked(refs[short]) for one in histories if short in refs.keys() - parents.keys()
+            )
+            return [parent.short for head in islice(filter(None, found), 1) for parent in head.log.parents]
+
+        return heads_by_logs(parents, standing_marks(mark_names), logged_parents)
 
     def adds_head(self, branch: str) -> bool:
         """Whether the copy leaves a fork where there was none, or a wider one."""

@@ -1,6 +1,6 @@
 """Checking every file of a repository, and rebuilding every revision."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from ...errors import DamagedError, NoRepositoryError, UnsupportedFormatError
 from ...format import limits, names
@@ -14,9 +14,6 @@ from .check_branch import check_hints, readable_branches
 from .check_bucket import BucketCheck, content_of, read_afresh
 from .check_payloads import PayloadCheck
 from .findings import MISSING, Findings, Part
-
-_GIT_SUMMARY = "arx-git-refs"
-_OTHER_PAGE = "arx-web.html"
 
 
 def verify(replica: Replica, store: Store | None = None) -> Findings:
@@ -36,8 +33,10 @@ def verify(replica: Replica, store: Store | None = None) -> Findings:
     findings.branches = sum(
         any(bucket.entries for bucket in one.buckets()) for one in branches if _is_seen(one, findings)
     )
+    if signed:
+        _excuse_retired(branches, findings)
     if signed and not findings.problems:
-        _check_heads(branches, findings)
+        _check_heads([*branches, *map(replica.branch, trust.vanished_branches(replica))], findings)
     _check_git_summary(replica, findings)
     _check_viewer(replica, findings)
     return findings
@@ -120,6 +119,21 @@ def _check_keys(replica: Replica, findings: Findings) -> bool | None:
     return None if findings.has(names.KEYS) else signed
 
 
+def _excuse_retired(branches: list[Branch], findings: Findings) -> None:
+    """A mirror still holds what was deleted before its author left. No reader needs that."""
+    suspects = [
+        problem for problem in findings.problems if isinstance(problem.cause, trust.FormerSignerError)
+    ]
+    with suppress(DamagedError):
+        heads = [
+            log for one in (branches if suspects else ()) for log in one.replica.history(one.name).heads()
+        ]
+        needed = findings.ancestors(log.ref.short for log in heads)
+        for problem in suspects:
+            if problem.name[: names.SHORT_ID] not in needed:
+                findings.excuse(problem, "no head leads to it")
+
+
 def _check_heads(branches: list[Branch], findings: Findings) -> None:
     for branch in branches:
         try:
@@ -130,21 +144,21 @@ def _check_heads(branches: list[Branch], findings: Findings) -> None:
 
 def _check_git_summary(replica: Replica, findings: Findings) -> None:
     """The git helper's own hint. It may be missing or old: each line names the listing that it is for."""
-    reading = read_afresh(replica, _GIT_SUMMARY, limits.LISTING_BYTES)
+    reading = read_afresh(replica, names.GIT_REFS, limits.LISTING_BYTES)
     try:
         if reading is not None:
             decode_record(content_of(reading), "git refs")
     except DamagedError as error:
-        findings.add(Part.HINT, _GIT_SUMMARY, error)
+        findings.add(Part.HINT, names.GIT_REFS, error)
 
 
 def _check_viewer(replica: Replica, findings: Findings) -> None:
     """People may do without it, or have the one of another version, so this is never damage."""
-    from ...web import PAGE, viewer_files
+    from ...web import PAGE, PAGE_BESIDE_LISTING, viewer_files
 
     files = dict(viewer_files())
-    if read_afresh(replica, _OTHER_PAGE, limits.LISTING_BYTES) is not None:
-        files[_OTHER_PAGE] = files.pop(PAGE)
+    if read_afresh(replica, PAGE_BESIDE_LISTING, limits.LISTING_BYTES) is not None:
+        files[PAGE_BESIDE_LISTING] = files.pop(PAGE)
     readings = {path: read_afresh(replica, path, limits.LISTING_BYTES) for path in files}
     for path, reading in readings.items():
         if reading != files[path] and any(found is not None for found in readings.values()):

@@ -3,20 +3,22 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .base import Trust
+from .base import FormerSignerError, Trust
 from .pins import forget_pin
 from .terms import expect_healing, inherit_pin, keep_no_pins, needs_pointers, pin_in_advance, prefer_key
 
 if TYPE_CHECKING:
-    from ..replica import Replica
-    from .audit import trust_problems
+    from .audit import check_none_vanished, trust_problems, vanished_branches
     from .copying import check_copy, copy_pointers, keys_for_copy, lacks_pointers, pointer_files, prepare_copy
     from .membership import initial_keys
     from .reshaping import deleting_branches, moving_branch, retire_revisions
+    from .served_keys import newest_keys
 
 __all__ = [
+    "FormerSignerError",
     "Trust",
     "check_copy",
+    "check_none_vanished",
     "copy_pointers",
     "deleting_branches",
     "expect_healing",
@@ -28,18 +30,20 @@ __all__ = [
     "lacks_pointers",
     "moving_branch",
     "needs_pointers",
-    "open_trust",
+    "newest_keys",
     "pin_in_advance",
     "pointer_files",
     "prefer_key",
     "prepare_copy",
     "retire_revisions",
     "trust_problems",
+    "vanished_branches",
 ]
 
 # These import the writer, which imports this package; and a reader has no use for them.
 _ON_FIRST_USE = {
-    "audit": ("trust_problems",),
+    "audit": ("check_none_vanished", "trust_problems", "vanished_branches"),
+    "served_keys": ("newest_keys",),
     "copying": (
         "check_copy",
         "copy_pointers",
@@ -59,8 +63,3 @@ if not TYPE_CHECKING:
             if name in exported:
                 return getattr(import_module(f".{module}", __name__), name)
         raise AttributeError(name)
-
-
-def open_trust(replica: "Replica") -> Trust:
-    """Reads nothing yet."""
-    return Trust(replica)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...errors import UntrustedError
 from ...format import names
-from ...format.log import Log, Ref
+from ...format.log import Log, Ref, link_ref
 
 if TYPE_CHECKING:
     from ..history import History
@@ -41,7 +41,7 @@ def _leap(history: "History", log: Log, lowest: int) -> Log:
         # Each step takes a round of requests, so short ones lose to reading whole buckets at once.
         while log.number > lowest + _MARGIN and steps < 4 + (start - log.number) // _WORTH_A_STEP:
             log = history.log(log.ref)
-            links = [Ref(link.directory[: names.SHORT_ID], link.number) for link in log.chain[:-1]]
+            links = [link_ref(link) for link in log.chain[:-1]]
             refs = [ref for ref in [*links, *log.parents] if ref.number >= lowest]
             earlier = history.find(min(refs, key=lambda ref: ref.number)) if refs else None
             if earlier is None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from ...errors import DamagedError, UntrustedError
 from ...format import limits, names
 from ...format.log import Log, Ref, decode_any_log
-from ...format.marks import DROP, KEEP, Mark, MarkName
+from ...format.marks import DROP, KEEP, MarkName
 from ...format.readme import NO_KEYS
 from ...format.records import Field
 from .terms import terms_of
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from .keyring import Keyring
 
 _LATER_KEYS = re.compile(r"arx-keys-([1-9][0-9]{0,8})-[0-9a-f]{8}")
+
+
+class FormerSignerError(UntrustedError):
+    """The signature is by a key that was removed or revoked since."""
 
 
 class Trust:
@@ -126,10 +130,16 @@ class Trust:
             self._pointers[branch.name] = BranchPointers(branch, keyring, known.checked if known else {})
         return self._pointers[branch.name]
 
-    def check_log(self, history: "History", place: "Place", log: Log) -> None:
+    def check_log(self, place: "Place", log: Log) -> None:
         """Raise UntrustedError unless a member signed the log."""
         if self.is_signed() and not self._terms.is_own:
             self._signers[log.id] = self._log_signer(place, log)
+
+    def has_retired(self, history: "History", ref: Ref) -> bool:
+        """Whether the members' pointers say that a revision is no head, whoever signed it."""
+        from .vouching import state_of
+
+        return state_of(history).retires(ref)
 
     def check_heads(self, history: "History", heads: list[Log]) -> list[Log]:
         """The heads that the members vouch for. Raise UntrustedError if the host shows others."""
@@ -139,7 +149,7 @@ class Trust:
 
         for log in heads:
             if log.id not in self._signers:
-                self.check_log(history, history.place(log), log)
+                self.check_log(history.place(log), log)
         heads, account = checked_heads(history, heads)
         self._accounts[history.name] = account
         return heads
@@ -168,7 +178,8 @@ class Trust:
         if not history.heads() and history.survey():
             self.replica.observer.note(
                 f"no member vouches for a head of {history}, as after it was deleted or moved, but its"
-                f" revisions are still here; a member brings it back with: arx sign --adopt {history}"
+                f" revisions are still here; a member brings it back with:"
+                f" arx sign --adopt {history.branch.address}"
             )
         return bool(history.heads())
 
@@ -183,11 +194,6 @@ class Trust:
         """Whether a member signed a log or mark, if the repository asks for that."""
         keyring = self.keyring()
         return not keyring or self._terms.is_own or keyring.signer_or_none(data, signature) is not None
-
-    def accepts_mark(
-        self, history: "History", mark: Mark | Log, data: bytes, signature: bytes | None
-    ) -> bool:
-        return self.accepts(data, signature)
 
     def signer(self, history: "History", log: Log) -> str | None:
         """Who signed a log that the history gave, as "Name <address> (FINGERPRINT)"."""
@@ -306,4 +312,4 @@ def _advising(hint: str) -> Iterator[None]:
     try:
         yield
     except UntrustedError as error:
-        raise UntrustedError(error.message, error.hint or hint) from None
+        raise type(error)(error.message, error.hint or hint) from None

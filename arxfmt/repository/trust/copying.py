@@ -31,7 +31,7 @@ def prepare_copy(source: Replica, destination: Replica, *, as_member: bool = Fal
     """
     expect_healing(destination)
     if keyring := source.trust.keyring():
-        from .heads import check_none_vanished
+        from .audit import check_none_vanished
         from .keys_copy import copy_keys
 
         check_none_vanished(source)
@@ -103,6 +103,7 @@ def copy_pointers(source: History, writer: Writer) -> None:
         if from_own and _needs_vouching(source, destination, lacking):
             writer.replica.trust.check_writer()
             intent.vouches, intent.before = True, lacking
+        _tell_of_deletions(source, destination, lacking)
         for one in lacking:
             store_pointer(writer, one)
         intent.has_copied = bool(lacking)
@@ -110,6 +111,23 @@ def copy_pointers(source: History, writer: Writer) -> None:
         intent.known += [state_of(source)] if shared and source.name == destination.name else []
         for head in source.heads():
             intent.offer(head.ref)
+
+
+def _tell_of_deletions(source: History, destination: History, copied: "list[PointerFile]") -> None:
+    from .pointer import combine
+    from .vouching import state_of
+
+    if not copied or not needs_pointers(destination.replica):
+        return
+    before = state_of(destination)
+    after = combine(before, *(one.pointer for one in copied))
+    for ref in (head.log.ref for head in destination.survey()):
+        if after.retires(ref) and not before.retires(ref) and not source.find_unchecked(ref):
+            destination.replica.observer.warn(
+                f"a member deleted or gave up revision {ref} of {source}, so {destination} now hides it too."
+                f" It is still stored; a member brings it back with:"
+                f" arx sign --adopt {destination.branch.address}"
+            )
 
 
 def _share_keys(source: Replica, destination: Replica) -> bool:

@@ -36,7 +36,7 @@ def checked_heads(history: "History", shown: list[Log]) -> tuple[list[Log], Acco
         replica.refresh(keep_logs=True)
         replica.trust.reload(anew=True)
         view = replica.history(history.name)
-        shown = [view.log(head.log.ref) for head in view.survey()]
+        shown = view.shown_heads()
     if view is not history:
         history.branch = view.branch
         heads = [history.log(head.ref) for head in heads]
@@ -69,15 +69,6 @@ def rollback(history: "History", seen: Pointer, state: Pointer) -> str:
             now = f"its newest revision is now {state.heads[0]}" if state.heads else "it is now gone"
             return f"revision {ref} was seen here, and {now}"
     return ""
-
-
-def check_none_vanished(replica: "Replica") -> None:
-    """A copy goes by the branches that the host shows, so it would not miss one by itself."""
-    pins = terms_of(replica).pins
-    for seen in map(Pointer.decode, pins.branches() if pins else ()):
-        parent, _, segment = seen.branch.rpartition("/")
-        if seen.heads and segment and segment not in replica.branch(parent).children:
-            replica.history(seen.branch).heads()
 
 
 def check_belongs(history: "History", log: Log, state: Pointer) -> None:

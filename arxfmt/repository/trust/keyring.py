@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...errors import UntrustedError
+from .base import FormerSignerError
 from .keys_file import Change, SignedChange, decode_keys, encode_keys, kept_digest
 from .openpgp import PublicKey, Signature
 
@@ -74,9 +75,10 @@ class Keyring:
             raise UntrustedError(f"it is signed by a stranger: the key {parsed.issuer} is not a member's")
         signer = next((owner for owner in owners if self.key(owner).has_signed(data, parsed)), None)
         if signer is None:
-            raise UntrustedError(self.key(owners[0]).objection(parsed))
+            owner = self.key(owners[0])
+            raise (FormerSignerError if owner.state == "revoked" else UntrustedError)(owner.objection(parsed))
         if signer not in self.members and kept_digest(data) not in self.kept:
-            raise UntrustedError(
+            raise FormerSignerError(
                 f"it is signed by {self.key(signer)}, who was removed, and it is not part of the history"
                 " from before the removal"
             )
@@ -86,6 +88,13 @@ class Keyring:
         with suppress(UntrustedError):
             return self.signer(data, signature)
         return None
+
+    def refuses_more_than(self, older: "Keyring") -> bool:
+        """Whether a key was removed or revoked since."""
+        renewed = [key for key in older.versions if self.versions.get(key) != older.versions[key]]
+        return bool(set(older.members) - set(self.members)) or any(
+            self.key(key).state == "revoked" for key in renewed if key in self.versions
+        )
 
     def is_signed_for_by(self, fingerprint: str) -> bool:
         """Anyone can list a public key, so only a signature shows that its owner stands behind the list."""

@@ -39,19 +39,18 @@ def copy_keys(source: Replica, ours: Keyring, destination: Replica, *, as_member
     if served is None and not is_damaged:
         if as_member and not pinned:
             return
-        terms.assumed = newest
-        try:
-            destination.refresh()
-            is_complete = _copy_signatures(source, ours, destination)
-        finally:
-            terms.assumed = None
-            destination.refresh()
-        if not (is_complete or pinned or terms.is_own):
+        if not (_bring_signatures(source, newest, destination, is_signed=False) or pinned or terms.is_own):
             destination.observer.warn(
                 f"{destination.url} has revisions that the members of {source.url} did not sign,"
                 " so it stays unsigned"
             )
             return
+    is_stricter = served is not None and newest.refuses_more_than(served) and not terms.is_own
+    if is_stricter and not _bring_signatures(source, newest, destination, is_signed=True):
+        destination.observer.warn(
+            f"{destination.url} holds revisions by a key that was removed or revoked. If 'arx verify' now"
+            f" fails there, a member signs them with: arx sign --adopt {destination.url}"
+        )
     if served is None or served.tip != newest.tip:
         restore_keys(destination, newest)
 
@@ -67,12 +66,24 @@ def _newer(ours: Keyring, theirs: Keyring, source: Replica, destination: Replica
     )
 
 
-def _copy_signatures(source: Replica, keyring: Keyring, destination: Replica) -> bool:
-    """For a replica made before the source was signed. Return whether each of its logs has a signature."""
+def _bring_signatures(source: Replica, keyring: Keyring, destination: Replica, *, is_signed: bool) -> bool:
+    """Before the destination gets these keys, under which its own signatures may not count."""
+    terms = terms_of(destination)
+    terms.assumed = keyring
+    try:
+        destination.refresh()
+        return _copy_signatures(source, keyring, destination, is_signed)
+    finally:
+        terms.assumed = None
+        destination.refresh()
+
+
+def _copy_signatures(source: Replica, keyring: Keyring, destination: Replica, is_signed: bool) -> bool:
+    """Return whether each of the destination's logs has a signature that counts."""
     files, is_complete = [], True
     for branch in destination.all_branches():
         history = source.history(branch.name)
-        if branch.bucket_starts:
+        if branch.bucket_starts and not is_signed:
             history.expect_ancestors([head.log.ref for head in history.survey()], None, 0)
         for bucket in branch.buckets():
             for name, data, signature in texts_in(bucket):
@@ -84,7 +95,9 @@ def _copy_signatures(source: Replica, keyring: Keyring, destination: Replica) ->
                     files.append((names.join(bucket.path, name, names.SIGNATURE), signature))
                 else:
                     is_complete = False
-    if files and (is_complete or terms_of(destination).is_own or pinned_keys(terms_of(destination))):
+    if files and (
+        is_complete or is_signed or terms_of(destination).is_own or pinned_keys(terms_of(destination))
+    ):
         _store(destination, files)
     return is_complete
 

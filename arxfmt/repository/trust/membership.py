@@ -134,6 +134,11 @@ def join_keys(replica: Replica, other: Replica) -> bool:
                     f" removed from {replica.url}",
                     "If that change is wanted, join the other way round.",
                 )
+        if apart and not set(terms_of(replica).gpg.secret_keys()) & set(ours.members) & set(theirs.members):
+            raise ActionNeededError(
+                f"you are not a member of {other.url}, so its readers would not follow your change",
+                "Someone who is a member of both joins them.",
+            )
         changes = [signed.change for signed in apart]
         named = dict.fromkeys(key for change in changes for key in (*change.added, *change.removed))
         return Change(
@@ -146,21 +151,22 @@ def join_keys(replica: Replica, other: Replica) -> bool:
             tuple(digest for signed in apart for digest in (*signed.change.joins, signed.digest)),
         )
 
-    return _change_keys(replica, plan) != _NOTHING
+    outsiders = [key for key in _signed_keyring(replica).members if key not in theirs.members]
+    return _change_keys(replica, plan, outsiders) != _NOTHING
 
 
-def _change_keys(replica: Replica, plan: Callable[[Keyring], Change]) -> Change:
-    """If another change comes between, this one is planned and signed anew on top of it."""
+def _change_keys(replica: Replica, plan: Callable[[Keyring], Change], unfit: Sequence[str] = ()) -> Change:
+    """If another change comes between, this one is planned and signed anew. `unfit` keys come last."""
     check_writable(replica)
     for pause in _RETRY_PAUSES:
         with suppress(KeysChangedError):
-            return _try_change(replica, plan)
+            return _try_change(replica, plan, unfit)
         time.sleep(pause)
         replica.refresh()
-    return _try_change(replica, plan)
+    return _try_change(replica, plan, unfit)
 
 
-def _try_change(replica: Replica, plan: Callable[[Keyring], Change]) -> Change:
+def _try_change(replica: Replica, plan: Callable[[Keyring], Change], unfit: Sequence[str]) -> Change:
     gpg, keyring = terms_of(replica).gpg, _signed_keyring(replica)
     expected = stored_keys(replica)
     choose_key(replica, keyring)
@@ -171,7 +177,9 @@ def _try_change(replica: Replica, plan: Callable[[Keyring], Change]) -> Change:
         # The change itself may bring the news that one of the user's keys is extended, or revoked.
         news = SignedChange(change._replace(added=(), removed=()), b"", None, b"")
         renewed = Keyring([*keyring.changes, news], len(keyring.changes) + 1)
-        changed = _signed(gpg, keyring, change, choose_key(replica, renewed, unless=change.removed))
+        changed = _signed(
+            gpg, keyring, change, choose_key(replica, renewed, unless=[*change.removed, *unfit])
+        )
         replace_keys(replica, expected, changed.encode(), changed.number)
     return change
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from ...errors import DamagedError, StorageError
 from ...format.records import decode_record, encode_record, quote, sha256, to_bytes, to_text, unquote
 from ...observer import Observer
+from ...places import state_directory
 from ...storage import urls
 
 _KEYS = "keys"
@@ -100,10 +101,7 @@ class Pins:
 
 
 def pins_directory() -> Path:
-    state = os.environ.get("XDG_STATE_HOME", "")
-    if not os.path.isabs(state):
-        state = (os.name == "nt" and os.environ.get("LOCALAPPDATA")) or os.path.expanduser("~/.local/state")
-    return Path(state, "arx", "trust")
+    return state_directory() / "trust"
 
 
 def location_of(url: str) -> str:

@@ -1,6 +1,7 @@
 """Holding the keys that a location serves against those that were pinned for it."""
 
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...errors import DamagedError, UnsupportedFormatError, UntrustedError
@@ -103,6 +104,20 @@ def served_keyring(replica: "Replica", known: Keyring | None) -> Keyring | None:
             error.message if named in error.message else f"{named}: {error.message}",
             "If a copy is under way, try again. Otherwise the owner runs: arx repair URL --from OTHER",
         ) from None
+
+
+def newest_keys(
+    replica: "Replica", offered: bytes | None, sample: tuple[bytes, bytes] | None
+) -> bytes | None:
+    """The keys that this user pinned for the location, if they fit it and those offered are no newer."""
+    pinned = pinned_keys(terms_of(replica))
+    if pinned is None or sample is None or not pinned.signer_or_none(*sample):
+        return offered
+    with suppress(DamagedError):
+        if (served := served_keyring(replica, pinned)) and not pinned.succeeds(served):
+            return offered
+    other = Keyring.decode(offered, pinned) if offered else None
+    return offered if other and other.succeeds(pinned) else pinned.encode()
 
 
 def check_successor(url: str, served: Keyring | None, pinned: Keyring) -> None:

@@ -13,10 +13,11 @@ from ..bucket import Bucket
 from ..history import History
 from ..replica import Replica
 from ..writer import Writer, check_writable
+from .audit import vanished_branches
 from .heads import remembered, rollback
 from .inventory import Text, texts_in
 from .keyring import Keyring
-from .keys_update import replace_keys, stored_keys
+from .keys_update import replace_keys, restore_keys, stored_keys
 from .membership import first_keyring
 from .terms import terms_of
 from .vouching import declare, next_pointer, remove_pointers, sign_pointer, state_of
@@ -56,6 +57,10 @@ def adopt(replica: Replica, branch: str | None, *, dry_run: bool = False) -> Sig
     if not dry_run:
         check_writable(replica)
         replica.trust.check_writer()
+    if keyring.stands_in:
+        report.files.append(names.KEYS)
+        if not dry_run:
+            restore_keys(replica, keyring)
     _sign_branches(replica, keyring, branch, report, dry_run=dry_run)
     return report
 
@@ -73,7 +78,8 @@ def _sign_branches(
     replica: Replica, keyring: Keyring, only: str | None, report: SigningReport, *, dry_run: bool = False
 ) -> None:
     replica.refresh()
-    for name in [branch.name for branch in replica.all_branches()] if only is None else [only]:
+    shown = [branch.name for branch in replica.all_branches()] if only is None else [only]
+    for name in [*shown, *(vanished_branches(replica) if only is None else ())]:
         refused = {bucket: _refused(bucket, keyring) for bucket in replica.branch(name).buckets()}
         stale = {bucket: _stale_marks(bucket, keyring) for bucket in refused}
         paths = [_path(bucket, text) for bucket, texts in refused.items() for text in texts]

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from .keyring import Keyring
     from .vouching import Intent
 
+_OWN_PLACES = (("_arx", "repository"), ("_arx", "outbox"))
+
 
 class Terms:
     def __init__(self, replica: "Replica") -> None:
         root = replica.storage.local_root
         # The replica inside a project tree is the user's own disk, and was checked as it was filled.
-        self.is_own = root is not None and "_arx" in root.parts[-3:-1]
+        self.is_own = root is not None and root.parts[-2:] in _OWN_PLACES
         self.pins = None if self.is_own else Pins(replica.url, replica.observer)
         self.inherited: Pins | None = None
         self.fingerprints: list[str] = []
