@@ -146,8 +146,28 @@ def group_attributes(group: int) -> paramiko.Message:
 
 
 def read_attributes(message: paramiko.Message) -> paramiko.SFTPAttributes:
-    attributes: paramiko.SFTPAttributes = paramiko.SFTPAttributes._from_msg(message)  # type: ignore[attr-defined]
-    return attributes
+    """paramiko's own reader believes any count of extensions, and would spin on a false one."""
+    found, flags = paramiko.SFTPAttributes(), message.get_int()
+    if flags & found.FLAG_SIZE:
+        found.st_size = message.get_int64()
+    if flags & found.FLAG_UIDGID:
+        found.st_uid, found.st_gid = message.get_int(), message.get_int()
+    if flags & found.FLAG_PERMISSIONS:
+        found.st_mode = message.get_int() & 0xFFFF
+    if flags & found.FLAG_AMTIME:
+        found.st_atime, found.st_mtime = message.get_int(), message.get_int()
+    for _ in range(2 * message.get_int() if flags & found.FLAG_EXTENDED else 0):
+        read_string(message)
+    return found
+
+
+def read_string(message: paramiko.Message) -> bytes:
+    """paramiko would fill one that is cut short with zeros."""
+    prefix = message.packet.read(4)
+    data = message.packet.read(int.from_bytes(prefix))
+    if len(prefix) < 4 or len(data) < int.from_bytes(prefix):
+        raise StatusError(protocol.SFTP_BAD_MESSAGE, "its reply is cut short")
+    return data
 
 
 def _encode(field: Field) -> bytes:

@@ -11,7 +11,7 @@ from paramiko import sftp as protocol
 from arxfmt.errors import UnreachableError
 from arxfmt.storage import failures
 from arxfmt.storage.host import LONGEST_LISTING, Upload
-from arxfmt.storage.sftp_channel import Reply, SftpChannel, StatusError, offset, read_attributes
+from arxfmt.storage.sftp_channel import Reply, SftpChannel, StatusError, offset, read_attributes, read_string
 
 _BLOCK = 32 * 1024 - 512  # with its header, it fits the packet that every server must take
 _BLOCKS_IN_FLIGHT = 64
@@ -65,7 +65,7 @@ def read_entries(
         if size > LONGEST_LISTING:
             raise failures.too_long(where, LONGEST_LISTING)
         for _ in range(min(message.get_int(), len(message.asbytes()) // 12)):
-            name, _long_name = message.get_binary(), message.get_binary()
+            name, _long_name = read_string(message), read_string(message)
             yield name.decode("utf-8", "surrogateescape"), read_attributes(message)
         if not replies:
             replies.extend(channel.send(protocol.CMD_READDIR, handle) for _ in range(16))
@@ -82,7 +82,7 @@ def read_blocks(channel: SftpChannel, handle: bytes, position: int, size: int) -
             ahead += length
         length, reply = asked.popleft()
         message = _until_end(reply)
-        block = message.get_binary()[:length] if message else b""
+        block = read_string(message)[:length] if message else b""
         if not block:
             return
         yield block

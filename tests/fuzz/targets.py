@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fuzz import seeds, stored, typed
+from fuzz import seeds, spoken, stored, typed
 
 from arxfmt.errors import ArxError
 from arxfmt.format.readme import decode_readme
@@ -89,4 +89,9 @@ TARGETS = {
     "netrc": Target(typed.netrc, given(seeds.NETRC)),
     "known-hosts": Target(typed.known_hosts, given(seeds.KNOWN_HOSTS)),
     "ssh-config": Target(typed.ssh_settings, given(seeds.SSH_CONFIG)),
+    "sftp": Target(spoken.sftp_session, given(spoken.SFTP_SESSION)),
+    "git-helper": Target(spoken.git_session, given(spoken.GIT_SESSION)),
+    "annotation": Target(spoken.annotation, spoken.annotation_seeds),
+    "mirror-memo": Target(spoken.mirror_memo, given(b"arx mirror memo 1\n%s\n" % (b"a" * 32))),
+    "markers": Target(spoken.conflict_markers, given(b"<<<<<<< a\nb\n=======\r\nc\n>>>>>>> d")),
 }
