@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from ..errors import ActionNeededError, NoRepositoryError, NotFoundError, UsageError
+from ..errors import ActionNeededError, NoRepositoryError, UsageError
 from ..format.directory import DIRECTORY, Objects
 from ..format.log import Log
 from ..format.paths import is_within, join_path, show_path
@@ -200,16 +200,6 @@ class ProjectTree:
         """The part of a tree that lies on the disk, with its own file ids, for comparing and writing."""
         return subtree(tree, (state or self.state).subdirectory)
 
-    def aligned(self, tree: Tree) -> Tree:
-        """Another revision's tree, with the part that lies on the disk under the name that it has now."""
-        top = self.base_tree().get(self.state.subdirectory)
-        then = tree.find(top.id) if top else None
-        if not top or not then or then.path == top.path:
-            return tree
-        editor = TreeEditor(without(tree, [then.path]))
-        editor.set(top.path, DIRECTORY, then.hash, top.id)
-        return editor.finish()
-
     def project_path(self, path: bytes) -> bytes:
         """From a path that starts at the tree's top."""
         return join_path(self.state.subdirectory, path) if path else self.state.subdirectory
@@ -264,35 +254,12 @@ class ProjectTree:
                         path.unlink()
 
     def _tracking(self, state: State, versioned: Tree) -> State:
-        base, top = self.tree_of(state.base), state.subdirectory
-        if top:
-            node = versioned.get(top)
-            if node is None or node.kind != DIRECTORY:
-                raise NotFoundError(
-                    f"the directory {show_path(top)}, which this tree holds, would be gone",
-                    "Nothing was changed. Get the whole project, or another part of it.",
-                )
-            if without(versioned, [top]).hash != without(base, [top]).hash:
-                raise self._reaches_outside(without(base, [top]), without(versioned, [top]))
+        base = self.tree_of(state.base)
+        if state.subdirectory:
+            from .parts import check_stays_inside
+
+            check_stays_inside(self, state.subdirectory, base, versioned)
         return state._replace(edits=tuple(edits_between(base, versioned, outline=True)))
-
-    def _reaches_outside(self, before: Tree, after: Tree) -> ActionNeededError:
-        from ..format.tree_diff import compare
-
-        top, changes = self.state.subdirectory, compare(before, after)
-        shown = ", ".join(show_path(change.path) for change in changes[:10])
-        held = (self.base_tree().find(change.new.id) for change in changes if change.new)
-        edited = [show_path(self.shown(node.path)) for node in held if node and is_within(node.path, top)]
-        hint = "Do this in a tree of the whole project, or at a revision where that lies inside."
-        if edited:
-            hint = (
-                f"Your edits to {', '.join(edited[:10])} cannot follow. Save them with 'arx diff PATH', for a"
-                " tree of the whole project; then 'arx revert PATH', and try again."
-            )
-        return ActionNeededError(
-            f"this tree holds only {show_path(top)}, and the change reaches outside it, to {shown}",
-            f"Nothing was changed. {hint}",
-        )
 
     def _with_top(self, tree: Tree, digest: str) -> Tree:
         top = self.state.subdirectory

@@ -6,6 +6,7 @@ from arxfmt.format.records import to_text
 from arxfmt.format.tree import Tree
 from arxfmt.format.tree_diff import compare
 from arxfmt.history.unified import file_changes, unified_diff
+from arxfmt.worktree.parts import aligned
 from arxfmt.worktree.project import ProjectTree
 from arxfmt.worktree.tracking import not_versioned
 
@@ -55,7 +56,7 @@ def _revisions(text: str, terminal: Terminal, tree: ProjectTree) -> tuple[Tree, 
         rebuilder = Rebuilder(target.history, tree.store)
 
         def tree_at(name: str | None) -> Tree:
-            return tree.aligned(rebuilder.tree(resolve_revision(target.history, name)))
+            return aligned(tree, rebuilder.tree(resolve_revision(target.history, name)))
 
         if ends := split_range(text):
             return tree_at(ends[0]) if ends[0] else Tree(tree.store), tree_at(ends[1])

@@ -4,6 +4,7 @@ import argparse
 
 from arxfmt.repository.rebuild import Rebuilder
 from arxfmt.repository.revisions import resolve_revision
+from arxfmt.worktree.parts import aligned
 from arxfmt.worktree.project import ProjectTree
 from arxfmt.worktree.restoring import check_is_gone, last_holder, restore
 
@@ -33,7 +34,7 @@ def run_restore(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree)
                 log = base if base and tree.base_tree().get(path) else last_holder(tree, target.history, path)
             is_at_hand = tree.store.has_directory(log.tree)
             source = tree.tree_of(log) if is_at_hand else Rebuilder(target.history, tree.store).tree(log)
-            restore(tree, path, tree.aligned(source), log)
+            restore(tree, path, aligned(tree, source), log)
             restored.append({"path": tree.shown(path), "revision": revision_json(log)})
             if not terminal.wants_json:
                 terminal.line("Restored ", tree.shown(path) or ".", f" from revision {log.ref}")
