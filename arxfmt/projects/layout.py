@@ -1,18 +1,20 @@
 """Keeping a project tree of its own, at the pinned revision, in the directory of each link."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from stat import S_ISDIR
 from typing import NamedTuple
 
 from ..errors import ConflictError
-from ..format.directory import DIRECTORY, LINK
+from ..format.directory import LINK
 from ..format.link import ProjectLink
 from ..format.paths import join_path, show_path
 from ..format.tree import Tree
 from ..store import Store
 from ..worktree.auditor import Auditor
+from ..worktree.carrying import move_directories
 from ..worktree.disk import CONTROL, remove_all
 from ..worktree.homes import has_outbox, is_embedded, stored_url
 from ..worktree.project import ProjectTree
@@ -91,21 +93,34 @@ class Layout:
         self._outcomes.append(Outcome(self._whole(path), message, needs_user))
 
     def _follow_moves(self, wanted: dict[bytes, Laid]) -> None:
-        """A project that is now linked at another path goes there, with its edits."""
+        """A project that is now linked at another path goes there, with its edits. Its own tree names it."""
         laid = self._ledger.laid
-        for path in sorted(wanted.keys() - laid.keys()):
-            gone = [old for old in laid.keys() - wanted.keys() if laid[old].url == wanted[path].url]
-            old = min(gone, key=lambda old: (laid[old] != wanted[path], old), default=None)
-            if old is None or self._auditor.blocker(path):
-                continue
-            if self._is_tree(old) and not self._is_versioned(old):
-                with suppress(OSError):  # if something is in the way, the two are dealt with apart
-                    if self._auditor.status(path):
-                        self._directory(path).rmdir()
-                    self._directory(old).rename(self._directory(path))
-                    self._prune(old)
-            if self._is_tree(path) and not self._is_tree(old):
-                laid[path] = laid.pop(old)
+        held = self._held(laid.keys() | wanted.keys())
+        astray = {path for path, url in held.items() if path not in wanted or wanted[path].url != url}
+        astray -= {path for path in astray - wanted.keys() if self._is_versioned(path)}
+        moves: dict[bytes, bytes] = {}
+        for path, link in sorted(wanted.items()):
+            fitting = [old for old in astray - moves.keys() if held[old] == link.url]
+            if fitting and held.get(path) != link.url:
+                moves[min(fitting, key=lambda old: (laid.get(old) != link, old))] = path
+        move_directories(self._auditor, moves)
+        for old in moves:
+            self._prune(old)
+        held = self._held(held.keys() | wanted.keys()) if moves else held
+        left = {path: laid.pop(path) for path in sorted(laid) if held.get(path) != laid[path].url}
+        for path in sorted(held.keys() - laid.keys()):
+            fitting = [old for old in left if left[old].url == held[path]]
+            if fitting:
+                laid[path] = left.pop(min(fitting, key=lambda old: left[old] != wanted.get(path)))
+        laid |= {path: entry for path, entry in left.items() if path not in laid and path not in moves}
+
+    def _held(self, paths: Iterable[bytes]) -> dict[bytes, str]:
+        """The URL of the project tree at each of the paths that has one."""
+        found = {}
+        for path in filter(self._is_tree, paths):
+            with ProjectTree(self._directory(path), lock=False) as inner:
+                found[path] = inner.resolve_url(inner.state.url)
+        return found
 
     def _bring(self, path: bytes, laid: Laid, pinned: Pinned | None) -> None:
         try:
@@ -132,7 +147,7 @@ class Layout:
         tree = self._reader.fetch(self._whole(path), pinned)
         (directory / CONTROL).mkdir(parents=True, exist_ok=True)
         with Store(directory / CONTROL) as store:  # so that what two links share is downloaded once
-            _copy_tree(tree, store, tree.hash)
+            store.copy_tree(tree.objects, tree.hash)
             store.commit()
         return get_tree(pinned.history, pinned.log, directory)
 
@@ -146,6 +161,10 @@ class Layout:
                 "Finish that there, and run 'arx update' here.",
             )
         if inner.resolve_url(state.url) != url:
+            if state.base and _has_changes(inner) and pinned.history.find(state.base.ref) is None:
+                raise ConflictError(
+                    "your changes to another project are there", "Move it away, and run 'arx update'."
+                )
             state = state._replace(url=stored_url(inner.root, url), write_url="", remotes=())
         conflicts = move_to(inner, pinned.history, pinned.log, state._replace(branch=pinned.history.name))
         was = self._ledger.laid.get(path)
@@ -180,33 +199,21 @@ class Layout:
                 self._directory(path).rmdir()
 
 
-def _copy_tree(tree: Tree, store: Store, digest: str) -> None:
-    if store.has_directory(digest):
-        return
-    directory = tree.objects.directory(digest)
-    for entry in directory.entries.values():
-        if entry.kind == DIRECTORY:
-            _copy_tree(tree, store, entry.hash)
-        elif not store.has(entry.hash):
-            store.add_chunks(tree.objects.chunks(entry.hash))
-    store.add_directory(directory)
-
-
 def _holds_nothing(directory: Path) -> bool:
     return directory.is_dir() and not set(os.listdir(directory)) - {CONTROL}
+
+
+def _has_changes(project: ProjectTree) -> bool:
+    snapshot = project.snapshot(keep=False)
+    is_edited = snapshot.tree.hash != project.base_tree().hash
+    return is_edited or any(path != CONTROL.encode() for path, _ in snapshot.untracked)
 
 
 def _is_replaceable(directory: Path) -> bool:
     """Whether all of a tree, ignored files included, could be got again from its repository."""
     with ProjectTree(directory) as project:
-        snapshot, state = project.snapshot(keep=False), project.state
         own = {entry.name for entry in project.control.iterdir() if entry.is_file() or any(entry.iterdir())}
-        if (
-            own - _REPLACEABLE
-            or state != state.settled()
-            or snapshot.tree.hash != project.base_tree().hash
-            or any(path != CONTROL.encode() for path, _ in snapshot.untracked)
-        ):
+        if own - _REPLACEABLE or project.state != project.state.settled() or _has_changes(project):
             return False
         inner = _link_directories(project)
     return all(_is_replaceable(path) if has_state(path / CONTROL) else not os.listdir(path) for path in inner)

@@ -1,13 +1,13 @@
 """The jobs on a project tree's links: adding one, and following them all."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import ConflictError
 from ..format.link import ProjectLink
-from ..format.paths import show_path
+from ..format.paths import is_within, show_path
 from ..worktree.auditor import Auditor
 from ..worktree.committing import check_not_a_tag
 from ..worktree.disk import CONTROL
@@ -40,6 +40,14 @@ def add_link(
         link = pin(address, path, reader, trail)
         project.transition("link", before, with_links(before, {path: link}), project.state)
         return link, Layout(project, reader, trail).run(anew=project.shown(path))
+
+
+def release_links(project: ProjectTree, paths: Sequence[bytes]) -> None:
+    """The linked projects at or below these paths are the user's from now on, and no update removes them."""
+    ledger = Ledger(project)
+    for laid in [one for one in ledger.laid if any(is_within(one, project.shown(path)) for path in paths)]:
+        del ledger.laid[laid]
+    ledger.save()
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Self
 
 from ..errors import DamagedError, UnsupportedFormatError
 from ..format import limits
-from ..format.directory import DIRECTORY, EMPTY_DIRECTORY, Directory
+from ..format.directory import DIRECTORY, EMPTY_DIRECTORY, Directory, Objects
 from ..format.records import sha256
 from .cache import RecentCache
 from .database import Database, Row
@@ -145,7 +145,7 @@ class Store:
                 return self._add_large(chain(held, source))
         return self.add(b"".join(held), like=like)
 
-    def copy_tree(self, source: "Store", digest: str) -> None:
+    def copy_tree(self, source: Objects, digest: str) -> None:
         if not self.has_directory(digest):
             directory = source.directory(digest)
             for kind, child, _ in directory.entries.values():

@@ -7,6 +7,7 @@ from ..format.tree import Tree
 from ..format.tree_diff import compare
 from ..format.tree_editor import TreeEditor
 from .edits import without
+from .homes import has_outbox
 from .project import ProjectTree
 
 
@@ -39,6 +40,8 @@ def check_stays_inside(project: ProjectTree, top: bytes, base: Tree, versioned: 
             f"Your edits to {', '.join(map(show_path, edited[:10]))} cannot follow. Save them with"
             " 'arx diff PATH', for a tree of the whole project; then 'arx revert PATH', and try again."
         )
+    elif has_outbox(project):
+        hint = "To take the local commits over the news: 'arx unpull --keep', 'arx update', and commit again."
     shown = ", ".join(show_path(change.path) for change in outside[:10])
     raise ActionNeededError(
         f"this tree holds only {show_path(top)}, and the change reaches outside it, to {shown}",

@@ -2,7 +2,8 @@
 
 import os
 import time
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -159,40 +160,24 @@ class ProjectTree:
         *,
         versioned: Tree | None = None,
         abortable: bool = False,
+        staying: Collection[bytes] = (),
     ) -> None:
         """Turn the working files from `before`, a snapshot, into `after`, and take on `state`.
 
         A kill leaves either nothing done, or a journal that the next command finishes.
         `versioned` is what is tracked afterwards, if not `after`. `abortable` keeps what `abort` restores.
+        Unversioned files follow a directory that moves, unless they are `staying`.
         """
-        if not self.state.is_unsettled and state.redone == self.state.redone:
-            state = state._replace(redone="")
-        parcels, self.just_set_aside = self.just_set_aside, []
-        try:
-            self._transition(operation, before, after, state, versioned, abortable)
-        except ActionNeededError:
-            # A refusal discards nothing, and a later redo would bring back an old draft.
-            for path in () if (self.control / "journal").exists() else parcels:
-                path.unlink(missing_ok=True)
-            raise
-
-    def _transition(
-        self, operation: str, before: Tree, after: Tree, state: State, versioned: Tree | None, abortable: bool
-    ) -> None:
         from .transition import Transition
 
-        if abortable and not (self.state.abortable and self.state.is_unsettled):
-            from .parcels import keep_for_abort
-
-            state = state._replace(abortable=keep_for_abort(self, before))
-        elif not self.state.is_unsettled:
-            state = state._replace(abortable="")
-        state = self._tracking(state, versioned or after)
-        trees = [self.view(before), self.view(after, state), self.view(self.tree_of(state.base), state)]
-        step = Transition(self.control, self.stats, self.abilities, self.observer)
-        self.store.commit()
-        self.store.database.query("BEGIN")  # or SQLite would lock and unlock its file for each read
-        step.run(operation, trees[0], trees[1], trees[2], data := state.encode())
+        with self._keeping_parcels_if_done():
+            state = self._tracking(self._with_way_back(state, before, abortable), versioned or after)
+            trees = [self.view(before), self.view(after, state), self.view(self.tree_of(state.base), state)]
+            step = Transition(self.control, self.stats, self.abilities, self.observer)
+            step.staying = [self.shown(path) for path in staying]
+            self.store.commit()
+            self.store.database.query("BEGIN")  # or SQLite would lock and unlock its file for each read
+            step.run(operation, trees[0], trees[1], trees[2], data := state.encode())
         self.store.commit()
         self.state = decode_state(data)
 
@@ -252,6 +237,27 @@ class ProjectTree:
                 with suppress(OSError):
                     if path.stat().st_mtime < time.time() - _STALE_SECONDS:
                         path.unlink()
+
+    @contextmanager
+    def _keeping_parcels_if_done(self) -> Iterator[None]:
+        """A refusal discards nothing, and a later redo would only bring back an old draft."""
+        parcels, self.just_set_aside = self.just_set_aside, []
+        try:
+            yield
+        except ActionNeededError:
+            for path in () if (self.control / "journal").exists() else parcels:
+                path.unlink(missing_ok=True)
+            raise
+
+    def _with_way_back(self, state: State, before: Tree, abortable: bool) -> State:
+        is_under_way = self.state.is_unsettled
+        if not is_under_way and state.redone == self.state.redone:
+            state = state._replace(redone="")
+        if abortable and not (self.state.abortable and is_under_way):
+            from .parcels import keep_for_abort
+
+            return state._replace(abortable=keep_for_abort(self, before))
+        return state if is_under_way else state._replace(abortable="")
 
     def _tracking(self, state: State, versioned: Tree) -> State:
         base = self.tree_of(state.base)

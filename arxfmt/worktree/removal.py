@@ -1,16 +1,19 @@
 """Taking the newest revisions out of a tree's own history."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
-from ..errors import ActionNeededError
-from ..format.log import Log
+from ..errors import ActionNeededError, DamagedError
+from ..format.log import Log, Ref
 from ..format.paths import show_path
+from ..format.records import decode_record, encode_record
 from ..history.merge import merge_trees
 from ..history.picks import encode_picks, standing_picks
 from ..repository.history import History
 from ..repository.rebuild import Rebuilder
 from ..repository.replication.removal import delete_revisions
 from ..repository.revisions import resolve_revision
+from .disk import write_whole
 from .homes import has_outbox, is_embedded, open_source
 from .outbox import discard_outbox, kept_parent, waiting_revisions
 from .project import ProjectTree
@@ -18,6 +21,8 @@ from .relocation import other_holder
 from .reverting import set_aside
 from .state import EMBEDDED, OUTBOX, MergeParent, Source, State
 from .updating import move_to
+
+_INTENT = "unpull"
 
 
 class Unpulled(NamedTuple):
@@ -35,19 +40,43 @@ def unpull(project: ProjectTree, revision: str | None = None, *, keep: bool = Fa
             "this tree has no history of its own",
             "To retire a revision of its repository, use 'arx disapprove'.",
         )
-    if state.is_unsettled or state.forked_from:
-        raise ActionNeededError("a merge or a fork is under way", "Commit it, or take it back, first.")
     with open_source(project, Source(EMBEDDED if is_embedded(project) else OUTBOX, state.branch)) as history:
-        first = state.base if revision is None and state.base else resolve_revision(history, revision)
-        doomed = _with_descendants(history, first, named=revision is not None)
-        aside = _step_back(project, history, doomed, keep)
+        aside = None
+        if first := _interrupted(project, history):
+            doomed = _with_descendants(history, first, named=True)
+        elif state.is_unsettled or state.forked_from:
+            raise ActionNeededError("a merge or a fork is under way", "Commit it, or take it back, first.")
+        else:
+            first = state.base if revision is None and state.base else resolve_revision(history, revision)
+            doomed = _with_descendants(history, first, named=revision is not None)
+            aside = _step_back(project, history, doomed, keep)
         delete_revisions(history.replica, state.branch, [log.ref for log in doomed], hand_over=True)
         history.replica.refresh()
         _warn_of_holders(project, history.replica.history(state.branch), doomed)
+        _fork_anew_if_empty(project, history.replica.history(state.branch))
+        (project.control / _INTENT).unlink(missing_ok=True)
         is_empty = not is_embedded(project) and not waiting_revisions(history.replica.history(state.branch))
     if is_empty:
         discard_outbox(project.root)
     return Unpulled(doomed, aside)
+
+
+def _interrupted(project: ProjectTree, history: History) -> Log | None:
+    """The oldest revision that a killed unpull meant to remove, if the tree is still where that left it."""
+    with suppress(FileNotFoundError, DamagedError, ValueError):
+        intent = decode_record((project.control / _INTENT).read_bytes(), _INTENT)
+        first, base = Ref(intent.one("id"), int(intent.one("number"))), project.state.base
+        if intent.one("base") == (base.id if base else "-") and history.holds(first):
+            return history.log(first)
+    return None
+
+
+def _fork_anew_if_empty(project: ProjectTree, history: History) -> None:
+    """With its first revision gone, the branch is again one that the next commit starts."""
+    state = project.state
+    is_empty = is_embedded(project) and not history.survey()
+    if is_empty and state.base and (holder := other_holder(history, state.base.ref)) is not None:
+        project.save(state._replace(forked_from=Source(state.url, holder)))
 
 
 def _warn_of_holders(project: ProjectTree, history: History, removed: list[Log]) -> None:
@@ -86,6 +115,10 @@ def _step_back(project: ProjectTree, history: History, doomed: list[Log], keep: 
     survivor = _survivor(project, history, last, by_id)
     if is_on_them and not keep:
         _check_edits_fit(project, survivor)
+    if is_on_them:
+        fields = [("id", doomed[-1].id), ("number", str(doomed[-1].number))]
+        intent = encode_record(_INTENT, [*fields, ("base", survivor.id if survivor else "-")])
+        write_whole(project.control / _INTENT, [intent])
     followed = {parent.id for log in doomed for parent in log.parents}
     for tip in doomed:
         if tip.id not in followed and tip.id != last.id:

@@ -52,13 +52,16 @@ def revert(project: ProjectTree, paths: Sequence[bytes] = ()) -> list[Change]:
             state.settled()._replace(conflicts=ended),
         )
         new_state = state._replace(conflicts=tuple(one for one in state.conflicts if one not in ended))
+        if after.hash == base.hash and not (state.merges or new_state.conflicts):
+            kept_state, new_state = state, state.settled()  # nothing is left of a pick
     else:
         before, after, new_state = snapshot.present, base, state.settled()
         kept, kept_state = before, state
     if kept.hash != base.hash or kept_state.is_unsettled:
         set_aside(project, "revert", _with_copies(project, kept, kept_state), kept_state)
-    known = before if state.is_unsettled else without(before, _only_added(before, after))
-    project.transition("revert", _with_copies(project, known, kept_state), after, new_state)
+    added = [] if state.is_unsettled else _only_added(before, after)
+    known = _with_copies(project, without(before, added), kept_state)
+    project.transition("revert", known, after, new_state, staying=added)
     return worth_telling(project.view(after), project.view(before))
 
 

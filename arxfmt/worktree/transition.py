@@ -1,7 +1,7 @@
 """From one tree on the disk to another: see that nothing is in the way, stage, journal, and then act."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -11,9 +11,10 @@ from ..errors import ConflictError
 from ..format.directory import DIRECTORY, EXECUTABLE, FILE, LINK, Directory, Entry, Objects
 from ..format.paths import join_path, show_path
 from ..format.tree import Tree
-from ..format.tree_diff import compare, compare_paths
+from ..format.tree_diff import compare_paths
 from ..observer import Observer
 from .auditor import Auditor, Creator, collision, on_disk
+from .carrying import carry_unversioned
 from .disk import Abilities, remove_all, sync_directory
 from .journal import STAGED, Execution, Journal, Placement, Removal
 from .scan import hash_file, kind_of
@@ -30,7 +31,7 @@ class _Plan:
         self.wanted: list[tuple[bytes, Entry, str]] = []  # with the content that each replaces
         self.obstacles: list[bytes] = []
         self.revived: list[bytes] = []  # versioned, but missing until now
-        self.leaves_a_link = False
+        self.may_strand = False  # whether a link changes, or a directory that goes holds unversioned things
         self._auditor = auditor
         self._objects = objects
         self._going: set[bytes] = set()
@@ -57,14 +58,16 @@ class _Plan:
             return
         for name, child in self._entries(entry).items():
             self._remove(join_path(path, name), child)
-        self.leaves_a_link |= entry.kind == LINK
         self.removals.append(Removal(path, "" if _is_directory(entry) else entry.hash))
         if not _is_directory(entry) or all(
             join_path(path, name) in self._going for name in self._names(path)
         ):
             self._going.add(path)
+        else:
+            self.may_strand = True
 
     def _add(self, path: bytes, old: Entry | None, new: Entry) -> None:
+        self.may_strand |= old is not None and old.kind == LINK
         if old and old[:2] == new[:2]:
             return
         status = self._auditor.status(path)
@@ -123,6 +126,7 @@ class Transition:
         self._abilities = abilities
         self._observer = observer
         self._hashes = cache(stats.hashes)
+        self.staying: Collection[bytes] = ()  # unversioned paths that do not follow their directories
 
     def run(self, operation: str, before: Tree, after: Tree, base: Tree, state: bytes) -> None:
         """`base` is the new state's, and tells which contents no repository holds."""
@@ -150,21 +154,8 @@ class Transition:
                 f"{show_path(path)} was missing, and is back with this {operation}'s change;"
                 " if you meant to remove or move it, use 'arx rm' or 'arx mv'"
             )
-        if plan.leaves_a_link:
-            self._move_linked_projects(before, after)
-
-    def _move_linked_projects(self, before: Tree, after: Tree) -> None:
-        """What is laid out in a link's directory is not this tree's, so it can only follow as a whole."""
-        for old, new in compare(before, after):
-            if old and new and old.kind == new.kind == LINK and not after.get(old.path):
-                source, target = self._auditor.locate(old.path), self._auditor.locate(new.path)
-                with suppress(OSError):
-                    if os.listdir(source):
-                        os.rmdir(target)
-                        os.rename(source, target)
-                    parent = old.path
-                    while (parent := parent.rpartition(b"/")[0]) and not after.get(parent):
-                        os.rmdir(self._auditor.locate(parent))
+        if plan.may_strand:
+            carry_unversioned(self._auditor, before, after, self.staying)
 
     def _stage(self, plan: _Plan, stager: _Stager) -> list[Placement]:
         """Names for one directory share a shelf, so that those which fold together collide there."""

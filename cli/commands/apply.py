@@ -33,7 +33,7 @@ def configure_apply(parser: ArgumentParser) -> None:
 
 def run_apply(args: Namespace, terminal: Terminal) -> int:
     """It takes the output of 'arx get-patch', 'arx diff', 'git diff', 'git format-patch' and 'diff -u'.
-    Paths start at the top of the tree. Either all of the patch is applied, or nothing is changed.
+    Paths start at the project's top. Either all of the patch is applied, or nothing is changed.
     """
     if args.strip < 0:
         raise UsageError(f"-p {args.strip} is negative", "Give the number of directories to drop.")

@@ -54,6 +54,10 @@ def run_commit(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) 
         if kept_message(tree):
             terminal.note("The message is kept in _arx/message, and the next commit offers it.")
         raise
+    if log.message != message:
+        terminal.warn(
+            f"revision {log.ref} was there already, and keeps its message; 'arx amend-log' changes it"
+        )
     return _report(terminal, log)
 
 

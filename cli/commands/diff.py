@@ -28,8 +28,8 @@ def configure_diff(parser: argparse.ArgumentParser) -> None:
 
 @reading_tree_command
 def run_diff(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) -> None:
-    """The patch is in git's style, and 'patch -p1' applies it at the tree's top. Without -r it compares the
-    working files with their base, and needs no network.
+    """The patch is in git's style, and 'patch -p1' applies it at the project's top. Without -r it compares
+    the working files with their base, and needs no network.
     """
     paths = [tree.path_of(path) for path in args.paths]
     old, new = _revisions(args.revision, terminal, tree) if args.revision else (tree.base_tree(), None)
@@ -38,10 +38,10 @@ def run_diff(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) ->
         if not (old.get(path) or new.get(path) or tree.outline().get(path)):
             raise not_versioned(tree, path)
     tree.store.commit()  # a pager may stay open for long, and other commands need the store
-    old, new, paths = tree.view(old), tree.view(new), [tree.shown(path) for path in paths]
-    lines = unified_diff(old, new, paths, binary=args.binary)
+    lines = unified_diff(old, new, paths or [tree.state.subdirectory], binary=args.binary)
     if terminal.wants_json:
-        changes = changes_json(file_changes(compare(old, new), paths))
+        shown = [tree.shown(path) for path in paths]
+        changes = changes_json(file_changes(compare(tree.view(old), tree.view(new)), shown))
         terminal.json({"changes": changes, "patch": to_text(b"".join(lines))})
     else:
         terminal.page()

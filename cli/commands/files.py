@@ -46,6 +46,10 @@ def run_rm(args: argparse.Namespace, terminal: Terminal, tree: ProjectTree) -> N
     """Files in a directory that are not versioned stay on the disk."""
     paths = [tree.path_of(path) for path in args.paths]
     tracking.remove(tree, paths, keep=args.keep, force=args.force)
+    if args.keep and (tree.control / "links").exists():
+        from arxfmt.projects.linking import release_links
+
+        release_links(tree, paths)
     _report(terminal, [("delete", tree.shown(path), b"") for path in paths])
 
 

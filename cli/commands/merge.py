@@ -13,6 +13,7 @@ from arxfmt.worktree.reverting import abort
 
 from ..conflict_output import report_outcome
 from ..context import open_target, tree_command
+from ..links import follow_links
 from ..terminal import Terminal
 from ..tree_output import conflicts_json, show_conflicts
 
@@ -76,8 +77,9 @@ def _abort(args: Namespace, terminal: Terminal, tree: ProjectTree) -> int:
         raise UsageError("--abort takes no URL", "Run: arx merge --abort")
     if tree.finished != "abort":
         abort(tree)
+    status = follow_links(tree, Namespace(no_links=False, allow_link=[]), terminal)
     terminal.report({"aborted": True}, "The tree is as it was before.")
-    return 0
+    return status
 
 
 def configure_resolve(parser: ArgumentParser) -> None:

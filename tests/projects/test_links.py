@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from support.cli import arx
-from support.repos import commit, files_at
+from support.repos import commit, files_at, make_repository
 
 
 @pytest.fixture
@@ -178,3 +178,65 @@ def test_a_conflict_shows_both_pins_and_takes_a_side(owner, user):
 
 def test_a_fork_elsewhere_warns_of_relative_links(owner, tmp_path):
     assert "'vendor/lib' now means ../lib" in arx("fork", tmp_path / "far/app", cwd=owner).err
+
+
+@pytest.fixture
+def pair(site, owner):
+    """The owner's tree, with another project linked beside the first."""
+    commit(make_repository(site / "other"), {"version": "other"})
+    change(owner, "link", "../other", "vendor/other")
+    return owner
+
+
+def swap(tree):
+    for old, new in (("lib", "spare"), ("other", "lib"), ("spare", "other")):
+        arx("mv", f"vendor/{old}", f"vendor/{new}", cwd=tree)
+
+
+def versions(tree):
+    return {path.parent.name: path.read_text() for path in tree.glob("vendor/*/version")}
+
+
+@pytest.mark.parametrize("by_moves", [True, False])
+def test_edits_stay_with_their_project_when_links_change_places(site, pair, tmp_path, by_moves):
+    arx("get", site / "app", user := tmp_path / "user")
+    (user / "vendor/lib/mine").write_text("for the library")
+    if by_moves:
+        swap(pair)
+    else:
+        arx("link", "../other", "vendor/lib", cwd=pair)
+        arx("link", "../lib@0", "vendor/other", cwd=pair)
+    arx("commit", "-m", "Swap", cwd=pair)
+    arx("update", cwd=user)
+    assert versions(user) == {"lib": "other", "other": "0"} and (user / "vendor/other/mine").exists()
+
+
+def test_undoing_moves_of_links_puts_each_project_back(pair):
+    arx("mv", "vendor/lib", "vendor/old", cwd=pair)
+    arx("mv", "vendor/other", "vendor/lib", cwd=pair)
+    arx("undo", cwd=pair)
+    arx("update", cwd=pair)
+    assert versions(pair) == {"lib": "0", "other": "other"}
+
+
+def test_edits_are_not_merged_into_an_unrelated_project(site, owner, user):
+    commit(make_repository(site / "other"), {"version": "other"})
+    (user / "vendor/lib/mine").write_text("for the library")
+    change(owner, "link", "../other", "vendor/lib")
+    assert "your changes to another project" in arx("update", cwd=user, status=1).err
+    assert versions(user) == {"lib": "0"}
+
+
+def test_aborting_an_update_takes_the_links_back_too(owner, user):
+    (owner / "main").write_text("theirs")
+    change(owner, "link", "../lib@1", "vendor/lib")
+    (user / "main").write_text("ours")
+    arx("update", cwd=user, status=1)
+    arx("merge", "--abort", cwd=user)
+    assert versions(user) == {"lib": "0"}
+
+
+def test_a_link_that_was_removed_with_keep_stays_on_the_disk(owner):
+    change(owner, "rm", "--keep", "vendor/lib")
+    arx("update", cwd=owner)
+    assert versions(owner) == {"lib": "0"}

@@ -1,6 +1,7 @@
 """clone, local commits, push, pull, unpull and remotes."""
 
 import shutil
+from unittest import mock
 
 import pytest
 
@@ -179,3 +180,35 @@ def test_a_tag_that_moved_on_both_sides_does_not_block_a_push(clone, one, repo):
     clone("push", "--all")
     assert numbers(f"{repo},release")[0] == 2
     arx("verify", repo)
+
+
+def test_an_unpull_that_was_killed_after_stepping_back_is_finished(clone, monkeypatch):
+    clone.commit({"a": "1"})
+    clone.commit({"a": "2"})
+    with monkeypatch.context() as patch:
+        patch.setattr("arxfmt.worktree.removal.delete_revisions", mock.Mock(side_effect=KeyboardInterrupt))
+        clone("unpull", status=130)
+    assert [log["number"] for log in clone("unpull", "--json").json["removed"]] == [2]
+    assert clone.revision["number"] == 1
+
+
+def test_unpulling_a_branchs_first_revision_leaves_the_fork_pending(clone):
+    clone("fork", "topic")
+    clone.commit({"a": "1"})
+    clone("unpull", "--keep")
+    assert clone.commit({})["number"] == 1
+
+
+def test_a_push_says_that_an_earlier_message_stands(clone):
+    clone.commit({"a": "1"}, message="Typo")
+    clone("push")
+    clone("unpull", "--keep")
+    clone.commit({}, message="Fixed")
+    assert "arx amend-log" in clone("push").err
+
+
+def test_a_part_with_local_commits_is_told_how_to_take_news(one, repo, tmp_path):
+    part = get(repo, tmp_path / "part", "--path", "src")
+    one.commit({"text": "news"})
+    part.commit({"a": "local"}, "--local")
+    assert "arx unpull --keep" in part("merge", status=1).err

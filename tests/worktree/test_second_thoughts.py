@@ -158,3 +158,30 @@ def test_a_refused_undo_sets_nothing_aside(one):
     one.write({"text": "mine\n"})("rm", "--keep", "text")
     assert "not versioned" in one("undo", status=1).err
     assert one("redo", "--list", "--json").json == []
+
+
+@pytest.mark.parametrize("command", ["revert", "undo"])
+def test_ignored_files_move_back_with_their_directory(one, command):
+    one.commit({"src/.gitignore": ".env\n"})
+    one.write({"src/.env": "secret"})("mv", "src", "lib")
+    one(command)
+    assert one.files["src/.env"] == "secret" and one.status == [] and not (one / "lib").exists()
+
+
+def test_a_pick_is_named_until_nothing_is_left_of_it(one, two):
+    two("fork", "topic")
+    two.commit({"src/a": "fixed\n"})
+    two.commit({"more": "more"})
+    one("replay", ",topic@1")
+    assert "The next commit picks 1." in one("status").err
+    one("revert", "src/a")
+    assert one("status", "--json").json["picked"] == []
+    one("redo")
+    assert len(one("status", "--json").json["picked"]) == 1
+
+
+def test_a_revision_made_again_says_that_it_keeps_its_message(one):
+    one.commit({"a": "1"}, message="Earlier")
+    one("disapprove")
+    one("update", "head")
+    assert "arx amend-log" in one.write({"a": "1"})("commit", "-A", "-m", "Later").err

@@ -243,7 +243,7 @@ def test_a_part_updates_and_commits_without_harming_the_rest(one, repo, tmp_path
     one.commit({"lib/b": "theirs\n", "text": "outside"})
     part.write({"c": "c"})("mv", "a", "moved")
     part("update")
-    assert part.status == ["R a -> moved", "? c"] and "a/a b/moved" in part("diff").out
+    assert part.status == ["R a -> moved", "? c"] and "a/lib/a b/lib/moved" in part("diff").out
     part.commit({})
     assert stored() == {"lib/moved": "a\n", "lib/b": "theirs\n", "lib/c": "c", "text": "outside"}
     one("update")
@@ -304,3 +304,12 @@ def test_an_edited_file_that_left_the_part_is_named(one, repo, tmp_path):
     part("revert", "b")
     part("update")
     assert part.files == {"a": "a\nmine\n"}
+
+
+def test_patches_name_the_same_files_in_a_part_and_in_a_whole_tree(one, repo, tmp_path):
+    one.commit({"a": "a\n"})
+    part = get(repo, tmp_path / "part", "--path", "src")
+    outside = one.write({"a": "a\ntop\n"})("diff").raw
+    assert "holds only 'src'" in part("apply", stdin=outside, status=1).err
+    one("apply", stdin=part.write({"a": "a\ninside\n"})("diff").raw)
+    assert (one.files["a"], one.files["src/a"]) == ("a\ntop\n", "a\ninside\n")

@@ -160,6 +160,11 @@ class Comparison:
         file = seal(data, signature)
         if str(name := name_mark(log, file)) not in pair.theirs.entries:
             self.cargo.add_mark(MarkFile(branch, log.ref, name, file))
+            if (held := pair.theirs.main_log(log.ref.short)) and held[1].message != log.message:
+                self._source.observer.note(
+                    "Some revisions were made twice, with two messages. The earlier one stands, until"
+                    " 'arx amend-log' changes it."
+                )
 
     def _leave_unvouched(self, history: History, branch: str) -> None:
         """A signed log may come from another branch, so only what the members' pointers lead to is taken."""
