@@ -29,12 +29,15 @@ def copied_json(copied: Copied, destination: str) -> dict[str, object]:
         "marks": copied.marks,
         "signatures": copied.signatures,
         "branches": list(copied.branches),
+        "changed": bool(copied),
     }
 
 
 def copied_line(copied: Copied, destination: str) -> str:
     if not copied:
         return f"Nothing new for {destination}"
+    if not copied.branches:
+        return f"Copied a change of members, signatures or heads to {destination}"
     amounts = {"revision": len(copied.revisions), "mark": copied.marks, "signature": copied.signatures}
     what = ", ".join(counted(count, noun) for noun, count in amounts.items() if count) or "side directories"
     return f"Copied {what} in {counted(len(copied.branches), 'branch')} to {destination}"

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from ..errors import DamagedError, LimitError, UnsupportedFormatError, UsageError
 from ..format import limits, names
 from ..format.listing import BranchListing, decode_full_name
+from ..format.log import Ref
+from ..format.marks import DROP
 from ..format.records import sha256
 from ..storage import Item
 from .bucket import Bucket
@@ -120,6 +122,10 @@ class Branch:
         for bucket in reversed(found):
             bucket.expect()
         return found
+
+    def is_dropped(self, ref: Ref) -> bool:
+        standing = self.bucket(ref.number).standing.get(ref.short)
+        return standing is not None and standing.kind == DROP
 
     def check_case(self) -> None:
         """Refuse a new name that differs from another only by case."""

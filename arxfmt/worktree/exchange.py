@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..errors import ActionNeededError, ArxError, NoRepositoryError, OutOfDateError, UnreachableError
 from ..format import names
 from ..format.log import Ref
+from ..repository import trust
 from ..repository.replica import Replica
 from ..repository.replication.mirror import ensure_destination, mirror
 from ..repository.replication.transfer import Transfer
@@ -137,21 +138,24 @@ def _advising_rescue(project: ProjectTree) -> Iterator[None]:
         raise
 
 
-def _without_moved(
+def _without_removed(
     source: Replica, destination: Replica, branches: dict[str, str] | None
 ) -> dict[str, str] | None:
-    """A stale tree must not bring back a branch that was moved at the destination."""
+    """A stale tree must not bring back what was moved or deleted at the destination."""
     wanted = branches or {branch.name: branch.name for branch in source.all_branches()}
     kept = dict(wanted)
     for name, new_name in wanted.items():
         if name == new_name and (holder := moved_to(source, destination, name)) is not None:
-            problem = _gone(destination, name, holder)
-            if branches:
-                raise ActionNeededError(
-                    problem, f"Run 'arx pull' and 'arx switch ,{holder}'; or pass --fork to start it anew."
-                )
-            destination.observer.warn(f"{problem}, so it is not pushed; --fork starts it anew")
-            del kept[name]
+            problem, way_out = _gone(destination, name, holder), f"Run 'arx pull' and 'arx switch ,{holder}'"
+        elif ref := trust.revived_by_push(source.history(name), destination.history(new_name)):
+            problem = f"a member deleted revision {ref} of {destination.branch(new_name)}"
+            way_out = f"Remove it here too, with 'arx unpull {ref}' or 'arx delete-branch'"
+        else:
+            continue
+        if branches:
+            raise ActionNeededError(problem, f"{way_out}; or pass --fork to start it anew.")
+        destination.observer.warn(f"{problem}, so it is not pushed; --fork starts it anew")
+        del kept[name]
     return branches if kept == wanted else kept
 
 
@@ -163,8 +167,9 @@ def _gone(replica: Replica, name: str, holder: str) -> str:
 def _copy(source: Replica, destination: Replica, branches: dict[str, str] | None, fork: bool) -> list[Ref]:
     source.require()
     ensure_destination(source, destination)
+    trust.expect_healing(destination)
     if not fork:
-        branches = _without_moved(source, destination, branches)
+        branches = _without_removed(source, destination, branches)
     transfer = Transfer(source, destination, branches, as_member=True)
     for name in () if fork or transfer.is_empty else branches.values() if branches else source.branch_names():
         if transfer.adds_head(name) and names.is_tag(name):

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from arxfmt.errors import ActionNeededError, UsageError
 from arxfmt.repository.trust import expect_healing
 from arxfmt.repository.trust.membership import check_are_members
-from arxfmt.repository.trust.signing import SigningReport, adopt, sign_repository
+from arxfmt.repository.trust.signing import SigningReport, adopt, finish_signing, sign_repository
 
 from ..context import open_target
 from ..terminal import Terminal
@@ -42,6 +42,12 @@ def run_sign(args: Namespace, terminal: Terminal) -> None:
         keyring = replica.trust.keyring()
         if target.revision or (branch and not keyring):
             raise UsageError("a repository is signed as a whole", "Give its URL alone.")
+        if args.adopt and not keyring:
+            raise ActionNeededError(
+                f"{replica.url} is not signed, so there is nothing to adopt",
+                "To sign it, leave out --adopt. If it has lost its keys: arx repair URL --from OTHER",
+            )
+        finish_signing(replica)
         if keyring and args.key:
             check_are_members(replica, args.key)
         is_listing = keyring is not None and not args.adopt

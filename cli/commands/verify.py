@@ -9,6 +9,7 @@ from arxfmt.repository.replication.bundle import is_bundle, open_bundle
 from arxfmt.repository.replication.findings import Findings, Part, Problem
 from arxfmt.repository.replication.repair import repair
 from arxfmt.repository.replication.verify import verify
+from arxfmt.repository.trust import FormerSignerError
 from arxfmt.worktree.project import find_root
 
 from ..context import open_target, open_tree
@@ -92,7 +93,10 @@ def _conclude(
         if not terminal.wants_json:
             terminal.line(f"{url} is sound: rebuilt {rebuilt}")
         return
-    if was_repaired:
+    if all(isinstance(problem.cause, FormerSignerError) for problem in findings.problems):
+        hint = f"If a member finds them right, they sign them with: arx sign --adopt {url}"
+        hint += "" if was_repaired else f". If that was done elsewhere: arx repair {url} --from OTHER"
+    elif was_repaired:
         hint = "Try another replica with --from, or run this in a tree that is at a lost revision."
         hint += "" if gave_up else " Failing that, --give-up goes on without what is lost."
     elif all(problem.part in _OWN_MENDING for problem in findings.problems):

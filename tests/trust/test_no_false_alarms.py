@@ -42,7 +42,7 @@ def act(chance, here, there, step, retired):
         if verb == "fork" and head.parents:
             parents = [history.log(head.parents[0])]
             repos.commit(here, {"file": str(step)}, branch="main", parents=parents, fork=True)
-        elif verb == "disapprove" and head != heads[0]:
+        elif verb == "disapprove" and head.parents:
             amend.disapprove(history, head, repos.AUTHOR)
             retired.append((here, head))
         elif verb == "approve" and retired and retired[-1][0] == here:
@@ -150,3 +150,49 @@ def test_a_command_killed_before_its_pointer_is_finished_by_asking_again(quick, 
     arx(*command, cwd=tree)
     result = arx("cat", f"{repo},{'v1' if way == 'tag' else 'main'}", "file")
     assert (result.out, result.err) == ("one", "")
+
+
+def test_signing_that_was_cut_short_is_finished_by_asking_again(quick, tmp_path, monkeypatch):
+    start, repo, key = tmp_path / "start", tmp_path / "repo", quick.new_key(tmp_path / "key")
+    arx("make-repo", start, "--no-web")
+    repos.commit(start, {"file": "zero"}, branch="main")
+    arx("tag", "v1", start)
+    for at in count():
+        shutil.rmtree(repo, ignore_errors=True)
+        shutil.copytree(start, repo)
+        monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / f"member-{at}"))
+        if not dies_at(at, ["sign", repo, "--key", key]):
+            break
+        with monkeypatch.context() as later:
+            later.setattr("arxfmt.repository.pending._LEASE_SECONDS", 0)
+            arx("sign", repo, "--key", key)
+        shutil.rmtree(repo / "pending", ignore_errors=True)  # an entry there would excuse stale hints
+        assert "is sound" in arx("verify", repo).out, at
+    assert at > 2
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("ARX_TEST_SEEDS", 2))))
+def test_random_deletions_on_three_replicas_converge_and_can_be_cloned(quick, tmp_path, seed):
+    keys = [f"--key={quick.new_key(tmp_path / name)}" for name in ("first", "second")]
+    places = [tmp_path / str(number) for number in range(3)]
+    arx("make-repo", places[0], "--no-web", *keys)
+    root = repos.commit(places[0], {"file": "root"}, branch="main")
+    for place in places[1:]:
+        arx("mirror", places[0], place, "--no-web")
+    chance, retired = random.Random(seed), []
+    for step in range(24):
+        chance.shuffle(quick.keys)
+        here, there = chance.sample(places, 2)
+        if not head_ids(here):
+            repos.commit(here, {"file": str(step)}, branch="main", parents=[root], fork=True)
+        elif chance.random() < 0.25 and (head := chance.choice(head_ids(here))) != root.id:
+            assert arx("delete-revision", f"{here},main@{head}", status=None).status in (0, 1)
+        else:
+            act(chance, here, there, step, retired)
+    for pair in [places[:2], places[1:]] * 2:
+        arx("sync", *pair)
+    for place in places:
+        assert head_ids(place) == head_ids(places[0])
+        arx("verify", place)
+        arx("clone", f"{place},main", clone := tmp_path / f"clone-{place.name}")
+        assert head_ids(clone / "_arx/repository") == head_ids(place)

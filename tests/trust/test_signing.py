@@ -225,3 +225,10 @@ def test_one_place_has_one_pin():
     spellings = ["https://example.org/code", "HTTPS://me:secret@Example.org:443//code/"]
     assert set(map(location_of, spellings)) == {"https://example.org/code"}
     assert location_of("sftp://one@example.org/~/code") != location_of("sftp://two@example.org/~/code")
+
+
+def test_adopt_does_not_sign_an_unsigned_repository(people, tmp_path):
+    project = Project(people, tmp_path, signed=False)
+    project.publish("one")
+    assert "is not signed" in arx("sign", "--adopt", project.repo, status=1).err
+    assert not list(project.repo.rglob("log.sig"))

@@ -22,7 +22,7 @@ from ..create import create_repository, is_repository
 from ..payloads import Content
 from ..replica import Replica
 from .bundle_storage import BundleStorage
-from .cargo import Cargo
+from .cargo import Cargo, Signature
 from .comparison import Comparison
 from .delivery import Copied
 from .holdings import Holdings
@@ -47,10 +47,14 @@ def open_bundle(
         destination if destination and destination.storage.can_list and is_repository(destination) else None
     )
     path = Path(urls.local_path(os.fspath(location)))
-    bundle = Replica(BundleStorage(path, under.storage if under else None), observer)
+    storage = BundleStorage(path, under.storage if under else None)
+    bundle = Replica(storage, observer)
     try:
         trust.keep_no_pins(bundle)
         _check_needs(_read_needs(bundle), bundle, under)
+        if under and trust.has_older_keys(bundle, under):
+            storage.pass_over(names.KEYS)
+            bundle.refresh()
     except BaseException:
         bundle.close()
         raise
@@ -68,8 +72,15 @@ def write_bundle(
         branches = {name: name for name in selected_branches(source, tops)}
         comparison = Comparison(source, other, branches, Memo())
         cargo, damage = comparison.cargo, comparison.damage
-        if not cargo and not damage.errors:
+        for place, signature in trust.renewed_signatures(source, other):
+            if place.bucket.branch.name in branches:
+                cargo.signatures.append(Signature(place.bucket.branch.name, place, signature))
+        has_trust = trust.has_newer_keys(source, other) or any(
+            trust.lacks_pointers(source.history(name), other.history(name)) for name in branches
+        )
+        if not (cargo or damage.errors or has_trust):
             return Copied()
+        small_files = _small_files(source, cargo, branches)
         with _new_archive(path) as archive:
             _add(archive, _MANIFEST, _encode_manifest(cargo, other))
             _add(archive, names.README, Settings(dots=source.settings.dots).encode())
@@ -86,10 +97,11 @@ def write_bundle(
                     advance(1)
             if damage.errors:
                 raise damage.errors[0]
-            for name, data in _small_files(source, cargo, branches).items():
+            for name, data in small_files.items():
                 _add(archive, name, data)
     revisions = dict.fromkeys(parcel.ref for parcel in parcels if not parcel.sides_only)
-    return Copied(tuple(revisions), len(cargo.marks), len(cargo.signatures), tuple(sorted(cargo.branches())))
+    changed = tuple(sorted(cargo.branches()))
+    return Copied(tuple(revisions), len(cargo.marks), len(cargo.signatures), changed, has_trust)
 
 
 @contextmanager
@@ -143,7 +155,7 @@ def _small_files(source: Replica, cargo: Cargo, branches: Iterable[str]) -> dict
     for branch, place, data in cargo.signatures:
         files[_path(branch, place.bucket.start, place.directory, names.SIGNATURE)] = data
     for branch in branches:
-        pointers = trust.pointer_files(source.branch(branch))
+        pointers = trust.pointer_files(source.history(branch))
         files |= {names.join(_directory(branch), name): data for name, data in pointers.items()}
         segments = names.branch_segments(branch) if pointers or branch in cargo.branches() else []
         for depth, segment in enumerate(segments, 1):

@@ -68,6 +68,10 @@ class BundleStorage(Storage):
             if advance:
                 advance(len(chunk))
 
+    def pass_over(self, path: str) -> None:
+        """Show the file underneath instead of the bundle's."""
+        del self._files[path]
+
     def close(self) -> None:
         """The storage underneath is its owner's to close."""
         self._archive.close()

@@ -17,6 +17,7 @@ from .borrowing import Borrowing
 from .cargo import Cargo, Damage, MarkFile, Parcel, Signature, signature_of
 from .holdings import believed_buckets
 from .memo import Memo
+from .unvouched import leave_unvouched
 
 
 class _Pair(NamedTuple):
@@ -50,7 +51,7 @@ class Comparison:
         self._source, self._destination = source, destination
         self._borrowing = Borrowing(destination, self.cargo, self.damage)
         self._lean = lean
-        self._refused: dict[tuple[str, str], FormerSignerError] = {}  # which matters if a head leads there
+        self._refused: dict[str, dict[str, FormerSignerError]] = {}  # which matters if a head leads there
         for name, new_name in branches.items():
             source.expect(name)
             destination.expect(new_name)
@@ -64,8 +65,13 @@ class Comparison:
                     memo.add(*pair.hashes)
                 advance(1)
         for name, new_name in branches.items():
-            if source.trust.is_signed():
-                self._leave_unvouched(source.history(name), new_name)
+            if source.trust.is_signed() and leave_unvouched(
+                self.cargo,
+                source.history(name),
+                destination.branch(new_name),
+                self._refused.get(new_name, {}),
+            ):
+                self.is_exact = False
         for name, new_name in branches.items():
             self._borrowing.add_borrowed(source.history(name), new_name)
             self._borrowing.add_lenders_amendments(source.history(name), new_name, memo)
@@ -126,7 +132,7 @@ class Comparison:
                 try:
                     log = self._log(pair, directory, summary)
                 except FormerSignerError as error:
-                    self._refused[branch, short], self.is_exact = error, False
+                    self._refused.setdefault(branch, {})[short], self.is_exact = error, False
                     continue
                 if log is None:
                     continue
@@ -165,30 +171,6 @@ class Comparison:
                     "Some revisions were made twice, with two messages. The earlier one stands, until"
                     " 'arx amend-log' changes it."
                 )
-
-    def _leave_unvouched(self, history: History, branch: str) -> None:
-        """A signed log may come from another branch, so only what the members' pointers lead to is taken."""
-        stack = [head.ref.short for head in history.heads()]
-        left = {
-            short: parcel
-            for (name, short), parcel in self.cargo.parcels.items()
-            if name == branch and not parcel.sides_only
-        }
-        if not left and not self._refused:
-            return
-        lowest = min((one.ref.number for one in left.values() if not self._refused), default=0)
-        stack += [mark.ref.short for mark in self.cargo.marks.values() if mark.branch == branch]
-        for bucket in self._destination.branch(branch).buckets(lowest):
-            stack += bucket.standing
-            stack += [name[names.SHORT_ID :] for held in bucket.directories.values() for name in held]
-        while stack:
-            if error := self._refused.get((branch, short := stack.pop())):
-                raise error
-            if parcel := left.pop(short, None):
-                stack += [parent.short for parent in parcel.parents]
-        for parcel in left.values():
-            self.cargo.remove(parcel)
-            self.is_exact = False
 
 
 def _says_more(ours: Summary, theirs: Summary) -> bool:

@@ -17,13 +17,16 @@ from .loading import Loader
 
 
 class Copied(NamedTuple):
+    """`trust` is whether keys, signatures for them or head pointers were copied."""
+
     revisions: tuple[Ref, ...] = ()
     marks: int = 0
     signatures: int = 0
     branches: tuple[str, ...] = ()
+    trust: bool = False
 
     def __bool__(self) -> bool:
-        return bool(self.branches)
+        return bool(self.branches) or self.trust
 
 
 class Delivery:

@@ -257,6 +257,7 @@ class _Mender:
             )
         except DamagedError as error:
             self._replica.observer.warn(error.message)
+        trust.expect_healing(self._replica, False)  # so that the next check says whether it was healed
         return True
 
 

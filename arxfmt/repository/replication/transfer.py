@@ -47,7 +47,9 @@ class Transfer:
         self._origins = {new_name: name for name, new_name in branches.items()}
         self._as_member = as_member or any(name != new_name for name, new_name in branches.items())
         self._token = job_token("copy", source.url)
-        trust.prepare_copy(source, destination, as_member=self._as_member)
+        self._has_copied_trust = trust.prepare_copy(
+            source, destination, as_member=self._as_member, thorough=thorough or _is_bundle(source)
+        )
         comparison = Comparison(
             source, destination, branches, memo or Memo(), thorough=thorough, lean=as_member
         )
@@ -105,12 +107,12 @@ class Transfer:
         unfinished = [branch for branch in self._origins if self._needs_writer(branch)]
         if self.is_empty and not unfinished:
             self._damage.raise_first()
-            return Copied()
+            return Copied(trust=self._has_copied_trust)
         check_writable(self._destination)
         delivery = Delivery(self._destination, self._cargo, self._damage, self._token)
         delivery.as_member, delivery.links, delivery.finish = self._as_member, links, self._copy_pointers
         delivery.rebuild = rebuild or _is_bundle(self._source)
-        return delivery.run(unfinished)
+        return delivery.run(unfinished)._replace(trust=self._has_copied_trust)
 
     def _needs_writer(self, branch: str) -> bool:
         if was_begun(self._destination, branch, self._token):
@@ -122,7 +124,7 @@ class Transfer:
 
     def _copy_pointers(self, writer: Writer) -> None:
         if self._origins.get(writer.branch.name) == writer.branch.name:
-            trust.copy_pointers(self._source.history(writer.branch.name), writer)
+            self._has_copied_trust |= trust.copy_pointers(self._source.history(writer.branch.name), writer)
 
 
 def _is_bundle(replica: Replica) -> bool:

@@ -9,7 +9,15 @@ from .terms import expect_healing, inherit_pin, keep_no_pins, needs_pointers, pi
 
 if TYPE_CHECKING:
     from .audit import check_none_vanished, trust_problems, vanished_branches
-    from .copying import check_copy, copy_pointers, keys_for_copy, lacks_pointers, pointer_files, prepare_copy
+    from .bundling import has_newer_keys, has_older_keys, pointer_files, renewed_signatures
+    from .copying import (
+        check_copy,
+        copy_pointers,
+        keys_for_copy,
+        lacks_pointers,
+        prepare_copy,
+        revived_by_push,
+    )
     from .membership import initial_keys
     from .reshaping import deleting_branches, moving_branch, retire_revisions
     from .served_keys import newest_keys
@@ -23,6 +31,8 @@ __all__ = [
     "deleting_branches",
     "expect_healing",
     "forget_pin",
+    "has_newer_keys",
+    "has_older_keys",
     "inherit_pin",
     "initial_keys",
     "keep_no_pins",
@@ -35,7 +45,9 @@ __all__ = [
     "pointer_files",
     "prefer_key",
     "prepare_copy",
+    "renewed_signatures",
     "retire_revisions",
+    "revived_by_push",
     "trust_problems",
     "vanished_branches",
 ]
@@ -49,9 +61,10 @@ _ON_FIRST_USE = {
         "copy_pointers",
         "keys_for_copy",
         "lacks_pointers",
-        "pointer_files",
         "prepare_copy",
+        "revived_by_push",
     ),
+    "bundling": ("has_newer_keys", "has_older_keys", "pointer_files", "renewed_signatures"),
     "membership": ("initial_keys",),
     "reshaping": ("deleting_branches", "moving_branch", "retire_revisions"),
 }

@@ -265,7 +265,7 @@ class Trust:
         if not (keyring := self.keyring()):
             return ()
         self.settle()
-        fields = self.pointers(branch).listing_fields(self.replica.history(branch.name))
+        fields = self.pointers(branch).listing_fields(self.replica.history(branch.name), thorough=thorough)
         return tuple(fields if branch.name else [*fields, ("keys", keyring.tip)])
 
     def _says_unsigned(self, path: str) -> bool:

@@ -89,11 +89,7 @@ class BranchPointers:
 
     def account_for(self, shown: Sequence[Ref]) -> Account:
         latest = self._latest()
-        account = self._account(shown, latest, [])
-        if set(account.state.heads) == set(shown):
-            return account
-        at_hand = self.load(name for name in self.names if self._carried.get(name))
-        account = self._account(shown, latest, at_hand)
+        account = self._account(shown, latest, self._at_hand())
         if set(account.state.heads) == set(shown) or not self._replica.storage.can_list:
             return account
         return self._account(shown, latest, self.load(self.names))
@@ -118,7 +114,9 @@ class BranchPointers:
                 return list(strays)
         return [ref for ref in strays if ("awaited", ref.short) in self._extras]
 
-    def listing_fields(self, history: "History") -> list[Field]:
+    def listing_fields(self, history: "History", *, thorough: bool) -> list[Field]:
+        if thorough:
+            self.load(self.names)
         account = self.account_for([head.log.ref for head in history.survey()])
         carried = dict.fromkeys(self.newest_of_each(), "")
         for name, _, _, file in account.basis:
@@ -131,6 +129,10 @@ class BranchPointers:
         return list(
             {name.member: name for name in reversed(self.names) if name not in self.problems}.values()
         )
+
+    def _at_hand(self) -> list[PointerFile]:
+        """Those that cost no request."""
+        return self.load(name for name in self.names if self._carried.get(name) or name in self.checked)
 
     def _latest(self) -> list[PointerFile]:
         for counter in dict.fromkeys(name.counter for name in self.names):
@@ -146,7 +148,7 @@ class BranchPointers:
         nothing = Pointer(self.keyring.identity, self.branch.name)
         state = combine(nothing, *(one.pointer for one in basis))
         for one in earlier:
-            if any(ref not in shown and one.pointer.turn(ref) > state.turn(ref) for ref in state.heads):
+            if any(one.pointer.turn(ref) > state.turn(ref) for ref in state.heads):
                 basis.append(one)
                 state = combine(state, one.pointer)
         strays = []

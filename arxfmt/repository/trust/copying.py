@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ...errors import UntrustedError
+from ...errors import DamagedError, UntrustedError
+from ...format import names
+from ...format.log import Ref
 from ...format.readme import NO_KEYS
-from ..branch import Branch
 from ..history import History
 from ..replica import Replica
 from ..writer import Writer
@@ -24,10 +25,11 @@ def keys_for_copy(source: Replica) -> bytes:
     return keyring.encode() if keyring else NO_KEYS
 
 
-def prepare_copy(source: Replica, destination: Replica, *, as_member: bool = False) -> None:
+def prepare_copy(source: Replica, destination: Replica, *, as_member: bool, thorough: bool) -> bool:
     """Bring the destination's keys up to the source's, and let it be behind what was seen there.
 
     Raises for replicas that cannot be combined. With `as_member`, the user signs what the members did not.
+    `thorough` also looks for logs that were signed anew. Return whether keys or signatures were copied.
     """
     expect_healing(destination)
     if keyring := source.trust.keyring():
@@ -35,7 +37,8 @@ def prepare_copy(source: Replica, destination: Replica, *, as_member: bool = Fal
         from .keys_copy import copy_keys
 
         check_none_vanished(source)
-        copy_keys(source, keyring, destination, as_member=as_member)
+        return copy_keys(source, keyring, destination, as_member=as_member, thorough=thorough)
+    return False
 
 
 def check_copy(
@@ -70,15 +73,24 @@ def check_copy(
         )
 
 
-def pointer_files(branch: Branch) -> dict[str, bytes]:
-    """The pointers that a copy of the branch needs, by their names in its directory."""
-    if not branch.replica.trust.is_signed():
-        return {}
-    from .vouching import account_of
+def revived_by_push(source: History, destination: History) -> Ref | None:
+    """A revision that a member deleted at the destination, and that the source's heads would bring back."""
+    try:
+        if not needs_pointers(destination.replica) or not _share_keys(source.replica, destination.replica):
+            return None
+    except DamagedError:
+        return None  # the push mends the keys, or says why it cannot
+    from .ancestry import descends
+    from .vouching import state_of
 
-    pointers = branch.replica.trust.pointers(branch)
-    basis = account_of(branch.replica.history(branch.name), pointers).basis
-    return {str(one.name): one.file for one in [*basis, *pointers.load(pointers.newest_of_each())]}
+    there, heads = state_of(destination), [head.ref for head in source.heads()]
+    for ref in filter(there.retires, there.turns):
+        if not descends(source, heads, ref) or descends(source, there.heads, ref):
+            continue
+        # After a disapproval the marks decide, and work may go on along the line.
+        if not destination.branch.is_dropped(ref) and not descends(destination, there.heads, ref):
+            return ref
+    return None
 
 
 def lacks_pointers(source: History, destination: History) -> bool:
@@ -88,12 +100,15 @@ def lacks_pointers(source: History, destination: History) -> bool:
     return bool(_lacking(source, destination)) or _needs_vouching(source, destination, [])
 
 
-def copy_pointers(source: History, writer: Writer) -> None:
-    """Call it after the revisions and marks. A member vouches for the source's heads instead of copying."""
+def copy_pointers(source: History, writer: Writer) -> bool:
+    """Call it after the revisions and marks. A member vouches for the source's heads instead of copying.
+
+    Return whether any was copied.
+    """
     from_own = terms_of(source.replica).is_own
     intent = terms_of(writer.replica).intents.get(writer.branch.name)
     if intent is None:
-        return
+        return False
     from .vouching import state_of, store_pointer
 
     destination = writer.replica.history(writer.branch.name)
@@ -111,18 +126,30 @@ def copy_pointers(source: History, writer: Writer) -> None:
         intent.known += [state_of(source)] if shared and source.name == destination.name else []
         for head in source.heads():
             intent.offer(head.ref)
+    return intent.has_copied
 
 
 def _tell_of_deletions(source: History, destination: History, copied: "list[PointerFile]") -> None:
     from .pointer import combine
     from .vouching import state_of
 
-    if not copied or not needs_pointers(destination.replica):
+    if not copied:
         return
+    is_own = terms_of(destination.replica).is_own
     before = state_of(destination)
     after = combine(before, *(one.pointer for one in copied))
     for ref in (head.log.ref for head in destination.survey()):
-        if after.retires(ref) and not before.retires(ref) and not source.find_unchecked(ref):
+        if not after.retires(ref) or before.retires(ref) or source.branch.is_dropped(ref):
+            continue
+        found = None if names.is_tag(source.name) else source.find_unchecked(ref)
+        if found and found.place.bucket.branch.name != source.name:
+            continue  # it was moved, or merged
+        if is_own:
+            destination.replica.observer.warn(
+                f"a member deleted revision {ref} of {source}. This tree's repository keeps it, until"
+                " 'arx unpull' or 'arx delete-branch' removes it"
+            )
+        else:
             destination.replica.observer.warn(
                 f"a member deleted or gave up revision {ref} of {source}, so {destination} now hides it too."
                 f" It is still stored; a member brings it back with:"
@@ -159,8 +186,9 @@ def _lacking(source: History, destination: History) -> "list[PointerFile]":
     ours, theirs = (history.replica.trust.pointers(history.branch) for history in (source, destination))
     basis = {one.name for one in account_of(source, ours).basis}
     newest = {name.member: name.counter for name in theirs.newest_of_each()}
+    held = theirs.stored if destination.replica.storage.can_list else set(theirs.names)
     lacking = []
-    for one in ours.load(sorted({*basis, *ours.newest_of_each()} - theirs.stored)):
+    for one in ours.load(sorted({*basis, *ours.newest_of_each()} - held)):
         is_older = one.name.counter < newest.get(one.name.member, 0)
         if is_older and (one.name not in basis or _is_covered(one.pointer, state_of(destination))):
             continue

@@ -135,6 +135,8 @@ def _find_heads(history: "History", shown: list[Log], state: Pointer) -> tuple[l
                 heads.append(log)
             else:
                 missing.append(ref)
+    below = [log.ref for log in heads if log not in shown]
+    heads = [log for log in heads if log.ref in below or not descends(history, below, log.ref)]
     return sorted(heads, key=lambda log: newest_first(log.ref)), missing
 
 

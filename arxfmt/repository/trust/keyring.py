@@ -96,6 +96,9 @@ class Keyring:
             self.key(key).state == "revoked" for key in renewed if key in self.versions
         )
 
+    def has_former_signers(self) -> bool:
+        return any(key not in self.members or self.key(key).state == "revoked" for key in self.versions)
+
     def is_signed_for_by(self, fingerprint: str) -> bool:
         """Anyone can list a public key, so only a signature shows that its owner stands behind the list."""
         return fingerprint in self.versions and any(

@@ -1,9 +1,13 @@
 """Bringing one replica's `keys` up to another's."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from ...errors import ActionNeededError, DamagedError, UnsupportedFormatError, UntrustedError
 from ...format import names
 from ...format.log import Ref
 from ...format.marks import MarkName
+from ..bucket import Place
 from ..hints import mend_hints
 from ..replica import Replica
 from ..workspace import Workspace
@@ -15,7 +19,10 @@ from .served_keys import pinned_keys, served_keyring
 from .terms import terms_of
 
 
-def copy_keys(source: Replica, ours: Keyring, destination: Replica, *, as_member: bool) -> None:
+def copy_keys(
+    source: Replica, ours: Keyring, destination: Replica, *, as_member: bool, thorough: bool
+) -> bool:
+    """Return whether keys or signatures were copied."""
     terms = terms_of(destination)
     destination.require()
     pinned, is_damaged = pinned_keys(terms), False
@@ -27,7 +34,7 @@ def copy_keys(source: Replica, ours: Keyring, destination: Replica, *, as_member
         served, is_damaged = None, True
     if any(other and other.identity != ours.identity for other in (pinned, served)):
         if as_member or terms.is_own:
-            return
+            return False
         raise UntrustedError(
             f"{source.url} and {destination.url} are signed as different repositories, so neither's"
             " signatures count in the other",
@@ -36,23 +43,51 @@ def copy_keys(source: Replica, ours: Keyring, destination: Replica, *, as_member
     newest = ours
     for other in filter(None, (pinned, served)):
         newest = _newer(newest, other, source, destination)
-    if served is None and not is_damaged:
-        if as_member and not pinned:
-            return
-        if not (_bring_signatures(source, newest, destination, is_signed=False) or pinned or terms.is_own):
+    is_unsigned = served is None and not is_damaged
+    if is_unsigned and as_member and not pinned:
+        return False
+    is_stricter = served is not None and newest.refuses_more_than(served)
+    may_lack = not terms.is_own and (is_stricter or (thorough and newest.has_former_signers()))
+    has_renewed = False
+    if is_unsigned or may_lack:
+        with _assuming(destination, newest):
+            found = list(better_signatures(source, newest, destination, expect_all=is_unsigned))
+            files = [(place.path(names.SIGNATURE), signature) for place, signature in found if signature]
+            if len(files) < len(found) and is_unsigned and not (pinned or terms.is_own):
+                destination.observer.warn(
+                    f"{destination.url} has revisions that the members of {source.url} did not sign,"
+                    " so it stays unsigned"
+                )
+                return False
+            if has_renewed := bool(files):
+                _store(destination, files)
+        if len(files) < len(found) and is_stricter:
             destination.observer.warn(
-                f"{destination.url} has revisions that the members of {source.url} did not sign,"
-                " so it stays unsigned"
+                f"{destination.url} holds revisions by a key that was removed or revoked. If 'arx verify' now"
+                f" fails there, a member signs them with 'arx sign --adopt {destination.url}'; if they are"
+                " adopted at the source, 'arx mirror --thorough' copies the new signatures"
             )
-            return
-    is_stricter = served is not None and newest.refuses_more_than(served) and not terms.is_own
-    if is_stricter and not _bring_signatures(source, newest, destination, is_signed=True):
-        destination.observer.warn(
-            f"{destination.url} holds revisions by a key that was removed or revoked. If 'arx verify' now"
-            f" fails there, a member signs them with: arx sign --adopt {destination.url}"
-        )
     if served is None or served.tip != newest.tip:
         restore_keys(destination, newest)
+        return True
+    return has_renewed
+
+
+def better_signatures(
+    source: Replica, keyring: Keyring, destination: Replica, *, expect_all: bool = False
+) -> Iterator[tuple[Place, bytes | None]]:
+    """Each log of the destination with no signature that counts, and the source's signature if that does."""
+    for branch in destination.all_branches():
+        history = source.history(branch.name)
+        if branch.bucket_starts and expect_all:
+            history.expect_ancestors([head.log.ref for head in history.survey()], None, 0)
+        for bucket in branch.buckets():
+            for name, data, signature in texts_in(bucket):
+                if isinstance(name, MarkName) or keyring.signer_or_none(data, signature):
+                    continue
+                found = history.find_unchecked(Ref(name[: names.SHORT_ID], bucket.start))
+                signature = found.place.bucket.file(name, names.SIGNATURE) if found else None
+                yield Place(bucket, name), signature if keyring.signer_or_none(data, signature) else None
 
 
 def _newer(ours: Keyring, theirs: Keyring, source: Replica, destination: Replica) -> Keyring:
@@ -66,40 +101,17 @@ def _newer(ours: Keyring, theirs: Keyring, source: Replica, destination: Replica
     )
 
 
-def _bring_signatures(source: Replica, keyring: Keyring, destination: Replica, *, is_signed: bool) -> bool:
-    """Before the destination gets these keys, under which its own signatures may not count."""
+@contextmanager
+def _assuming(destination: Replica, keyring: Keyring) -> Iterator[None]:
+    """Signatures are mended before the destination gets the keys under which its own may not count."""
     terms = terms_of(destination)
     terms.assumed = keyring
     try:
         destination.refresh()
-        return _copy_signatures(source, keyring, destination, is_signed)
+        yield
     finally:
         terms.assumed = None
         destination.refresh()
-
-
-def _copy_signatures(source: Replica, keyring: Keyring, destination: Replica, is_signed: bool) -> bool:
-    """Return whether each of the destination's logs has a signature that counts."""
-    files, is_complete = [], True
-    for branch in destination.all_branches():
-        history = source.history(branch.name)
-        if branch.bucket_starts and not is_signed:
-            history.expect_ancestors([head.log.ref for head in history.survey()], None, 0)
-        for bucket in branch.buckets():
-            for name, data, signature in texts_in(bucket):
-                if isinstance(name, MarkName) or keyring.signer_or_none(data, signature):
-                    continue
-                found = history.find_unchecked(Ref(name[: names.SHORT_ID], bucket.start))
-                signature = found.place.bucket.file(name, names.SIGNATURE) if found else None
-                if signature and keyring.signer_or_none(data, signature):
-                    files.append((names.join(bucket.path, name, names.SIGNATURE), signature))
-                else:
-                    is_complete = False
-    if files and (
-        is_complete or is_signed or terms_of(destination).is_own or pinned_keys(terms_of(destination))
-    ):
-        _store(destination, files)
-    return is_complete
 
 
 def _store(destination: Replica, files: list[tuple[str, bytes]]) -> None:

@@ -49,7 +49,7 @@ class PointerName(NamedTuple):
 class Pointer(NamedTuple):
     """`past` holds the short ids of the latest former heads, and `cut` the last count that retired one.
 
-    A revision's turn is odd while it is retired, and goes up by one when that changes.
+    A revision's turn is odd while it is retired, and goes up when that changes.
     """
 
     repository: str
@@ -110,11 +110,21 @@ def combine(first: Pointer, *others: Pointer) -> Pointer:
     )
 
 
-def successor(state: Pointer, heads: list[Ref], retired: list[Ref], keys: int) -> Pointer:
-    """The pointer that follows `state`. Former heads that are not retired must be ancestors of `heads`."""
+def successor(
+    state: Pointer, heads: list[Ref], retired: list[Ref], keys: int, floors: Mapping[Ref, int] = {}
+) -> Pointer:
+    """The pointer that follows `state`. Former heads that are not retired must be ancestors of `heads`.
+
+    A turn rises to its entry in `floors`, where that does not change whether the revision is retired.
+    """
     turns = dict(state.turns)
     for ref in [*filter(state.retires, heads), *(ref for ref in retired if not state.retires(ref))]:
         turns[ref] = turns.pop(ref, 0) + 1
+    for ref, floor in floors.items():
+        if floor > turns.get(ref, 0) and floor % 2 == turns.get(ref, 0) % 2:
+            turns[ref] = max(turns.pop(ref, 0), floor)
+    for ref in filter(turns.__contains__, heads):
+        turns[ref] = turns.pop(ref)  # the oldest turns are forgotten first, and a head's must not be
     shorts = {ref.short for ref in heads}
     former = [ref.short for ref in state.heads if ref not in retired]
     return state._replace(

@@ -9,6 +9,7 @@ from ...errors import ActionNeededError, UntrustedError, UsageError
 from ...format import names
 from ...format.log import Ref
 from ...format.marks import MarkName, name_mark, seal
+from ...format.records import sha256
 from ..bucket import Bucket
 from ..history import History
 from ..replica import Replica
@@ -21,6 +22,8 @@ from .keys_update import replace_keys, restore_keys, stored_keys
 from .membership import first_keyring
 from .terms import terms_of
 from .vouching import declare, next_pointer, remove_pointers, sign_pointer, state_of
+
+_TOKEN = sha256(b"sign")
 
 
 class SigningReport(NamedTuple):
@@ -65,6 +68,18 @@ def adopt(replica: Replica, branch: str | None, *, dry_run: bool = False) -> Sig
     return report
 
 
+def finish_signing(replica: Replica) -> None:
+    """Tidy up after a try that was cut short once `keys` was written. It signs nothing."""
+    keyring = replica.trust.keyring()
+    if keyring and replica.storage.can_write:
+        for name in [branch.name for branch in replica.all_branches()]:
+            stale = [path for one in replica.branch(name).buckets() for path in _stale_marks(one, keyring)]
+            if stale or any(entry.is_for(name, _TOKEN) for entry in replica.pending()):
+                with Writer(replica, name, revision_id=_TOKEN, as_member=False) as writer:
+                    writer.thorough = writer.reread = True
+                    replica.fetcher.map(replica.storage.remove_file, stale)
+
+
 def _only_key(replica: Replica) -> str:
     held = terms_of(replica).gpg.secret_keys()
     if len(held) != 1:
@@ -90,7 +105,7 @@ def _sign_branches(
         if dry_run or not (paths or heads is not None or any(stale.values())):
             continue
         with (
-            Writer(replica, name, as_member=False) as writer,
+            Writer(replica, name, revision_id=_TOKEN, as_member=False) as writer,
             replica.observer.progress(f"Signing {name}".strip(), len(paths), "files") as advance,
         ):
             writer.thorough = writer.reread = True

@@ -77,9 +77,9 @@ def keep_no_pins(replica: "Replica") -> None:
     terms_of(replica).pins = None
 
 
-def expect_healing(replica: "Replica") -> None:
+def expect_healing(replica: "Replica", healing: bool = True) -> None:
     """The caller is about to give the replica what it lacks, so do not refuse it for being behind."""
-    terms_of(replica).healing = True
+    terms_of(replica).healing = healing
 
 
 def prefer_key(replica: "Replica", name: str | None) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ...errors import DamagedError, StorageError
 from ...format import names
 from ...format.log import Ref
-from ...format.marks import seal
+from ...format.marks import DROP, seal
 from .ancestry import descends
 from .branch_pointers import Account, BranchPointers, PointerFile
 from .heads import remember, remembered, rollback
@@ -95,11 +95,18 @@ def _vouch(writer: "Writer", history: "History", intent: Intent) -> None:
             heads.append(ref)
     retired = [ref for ref in dropped if not state.retires(ref) and not descends(history, heads, ref)]
     if retired or set(heads) != set(account.state.heads) or account.state.counter < state.cut:
-        pointer = successor(state, heads, retired, pointers.keyring.number)
+        floors = turn_floors(history, [*own, *retired])
+        pointer = successor(state, heads, retired, pointers.keyring.number, floors)
         name = store_pointer(writer, sign_pointer(replica, pointer))
         if not terms_of(replica).healing or not rollback(history, seen, pointer):
             remember(replica, seen, pointer)
         _remove_superseded(pointers, name)
+
+
+def turn_floors(history: "History", refs: Sequence[Ref]) -> dict[Ref, int]:
+    """Turns that rank as the revisions' marks do, so that pointers and marks agree after a union."""
+    marks = (history.standing_mark(history.branch.bucket(ref.number), ref.short) for ref in refs)
+    return {mark.ref: 2 * mark.counter - (mark.kind == DROP) for mark in marks if mark}
 
 
 def next_pointer(history: "History", heads: Sequence[Ref]) -> Pointer:
@@ -109,7 +116,7 @@ def next_pointer(history: "History", heads: Sequence[Ref]) -> Pointer:
     seen = remembered(history.replica, pointers.keyring, history.name)
     state = combine(account.state, seen)
     lost = [ref for ref in state.heads if ref not in heads]
-    return successor(state, list(heads), lost, pointers.keyring.number)
+    return successor(state, list(heads), lost, pointers.keyring.number, turn_floors(history, heads))
 
 
 def account_of(history: "History", pointers: BranchPointers) -> Account:
