@@ -52,7 +52,12 @@ def act(chance, here, there, step, retired):
             getattr(mirror, verb)(replica, other)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ARX_TEST_SEEDS", 2))))
+def seeds(*telling):
+    """`telling` ones reach cases that most others miss."""
+    return sorted({*range(int(os.environ.get("ARX_TEST_SEEDS", 2))), *telling})
+
+
+@pytest.mark.parametrize("seed", seeds(35))
 def test_random_work_on_three_replicas_gives_the_same_heads(quick, tmp_path, seed, monkeypatch):
     monkeypatch.setattr(pointer, "MOST_PAST", 2 if seed % 2 else 32)
     keys = [f"--key={quick.new_key(tmp_path / name)}" for name in ("first", "second")]
@@ -102,7 +107,7 @@ def test_a_move_or_deletion_that_was_cut_short_is_finished_by_asking_again(quick
     assert at > 2
 
 
-def dies_at(at, command):
+def dies_at(at, command, steps_start_with=("rename", "remove")):
     """The process ends just before its rename or removal of that number."""
     steps, is_dead = count(), False
 
@@ -119,7 +124,7 @@ def dies_at(at, command):
     with pytest.MonkeyPatch.context() as patch, suppress(Killed):
         for name in ("rename", "remove_file", "remove_directory", "replace", "write", "make_directory"):
             patch.setattr(
-                LocalStorage, name, mortal(getattr(LocalStorage, name), name.startswith(("ren", "rem")))
+                LocalStorage, name, mortal(getattr(LocalStorage, name), name.startswith(steps_start_with))
             )
         arx(*command)
     return is_dead
@@ -161,7 +166,7 @@ def test_signing_that_was_cut_short_is_finished_by_asking_again(quick, tmp_path,
         shutil.rmtree(repo, ignore_errors=True)
         shutil.copytree(start, repo)
         monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / f"member-{at}"))
-        if not dies_at(at, ["sign", repo, "--key", key]):
+        if not dies_at(at, ["sign", repo, "--key", key], ("rename", "remove", "replace")):
             break
         with monkeypatch.context() as later:
             later.setattr("arxfmt.repository.pending._LEASE_SECONDS", 0)
@@ -171,7 +176,7 @@ def test_signing_that_was_cut_short_is_finished_by_asking_again(quick, tmp_path,
     assert at > 2
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("ARX_TEST_SEEDS", 2))))
+@pytest.mark.parametrize("seed", seeds(15, 32, 37))
 def test_random_deletions_on_three_replicas_converge_and_can_be_cloned(quick, tmp_path, seed):
     keys = [f"--key={quick.new_key(tmp_path / name)}" for name in ("first", "second")]
     places = [tmp_path / str(number) for number in range(3)]

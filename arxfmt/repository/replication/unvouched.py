@@ -28,7 +28,8 @@ def leave_unvouched(
     }
     if not (left or marks or refused):
         return False
-    hidden = [head.log.ref.short for head in source.survey() if head.log.ref not in heads]
+    shown = [head.log.ref for head in source.survey()]
+    hidden = [ref.short for ref in shown if ref not in heads]
     standing = standing_marks(mark.name for mark in marks)
     stale = {
         mark.ref.short
@@ -44,7 +45,8 @@ def leave_unvouched(
         needed += _built_on(destination, lowest)
     needed += [short for short, name in standing.items() if name.kind == KEEP and short not in stale]
     _take(left, _reach(left, needed), refused)
-    buried = _reach(left, hidden) & left.keys()
+    # A dropped line stays out if it builds on what was deleted, or would cover a head that has no keep.
+    buried = (_reach(left, hidden) & left.keys()) | {ref.short for ref in heads if ref not in shown}
     for short in [short for short, name in standing.items() if name.kind == DROP]:
         if (line := _reach(left, [short])).isdisjoint(buried):
             _take(left, line, refused)

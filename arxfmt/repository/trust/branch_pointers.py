@@ -12,7 +12,7 @@ from ...format.marks import unseal
 from ...format.records import Field, sha256
 from ..pending import parse_pending
 from .keyring import Keyring
-from .pointer import POINTER_BYTES, Pointer, PointerName, combine
+from .pointer import MOST_TURNS, POINTER_BYTES, Pointer, PointerName, combine
 from .terms import is_writing
 
 if TYPE_CHECKING:
@@ -148,9 +148,11 @@ class BranchPointers:
         nothing = Pointer(self.keyring.identity, self.branch.name)
         state = combine(nothing, *(one.pointer for one in basis))
         for one in earlier:
-            if any(one.pointer.turn(ref) > state.turn(ref) for ref in state.heads):
+            # Where old turns were forgotten, an old pointer's are no sign of a race.
+            refs = state.heads if len(state.turns) >= MOST_TURNS else one.pointer.turns
+            if any(one.pointer.turn(ref) > state.turn(ref) for ref in refs):
                 basis.append(one)
-                state = combine(state, one.pointer)
+                state = combine(nothing, *(one.pointer for one in basis))
         strays = []
         for ref in shown:
             if ref in state.heads or ref.short in state.past:

@@ -5,7 +5,6 @@ from contextlib import suppress
 
 from ...errors import ActionNeededError, DamagedError
 from ...format import limits, names
-from ...format.log import Ref
 from ..bucket import Place
 from ..history import History
 from ..replica import Replica
@@ -15,7 +14,7 @@ from .keyring import Keyring
 from .keys_copy import better_signatures
 from .pointer import Pointer, successor
 from .terms import terms_of
-from .vouching import account_of, sign_pointer, turn_floors
+from .vouching import account_of, is_live, sign_pointer, turn_floors
 
 
 def pointer_files(history: History) -> dict[str, bytes]:
@@ -57,11 +56,7 @@ def has_older_keys(bundle: Replica, destination: Replica) -> bool:
 
 def _own_pointer(history: History, state: Pointer, keyring: Keyring) -> list[PointerFile]:
     """Commits in a tree's own replica have no pointer until they leave it."""
-    heads = [
-        head.ref
-        for head in history.heads()
-        if not state.retires(head.ref) or _is_kept(history, state, head.ref)
-    ]
+    heads = [head.ref for head in history.heads() if is_live(history, state, head.ref)]
     former = [ref for ref in state.heads if descends(history, heads, ref)]
     retired = [ref for ref in state.heads if ref not in former and history.branch.is_dropped(ref)]
     if not retired and all(descends(history, state.heads, ref) for ref in heads):
@@ -75,8 +70,3 @@ def _own_pointer(history: History, state: Pointer, keyring: Keyring) -> list[Poi
     known = state._replace(heads=(*former, *retired))
     floors = turn_floors(history, [*heads, *retired])
     return [sign_pointer(history.replica, successor(known, heads, retired, keyring.number, floors))]
-
-
-def _is_kept(history: History, state: Pointer, ref: Ref) -> bool:
-    """Whether the user brought a retired revision back, as opposed to never having removed it."""
-    return turn_floors(history, [ref]).get(ref, 0) > state.turn(ref)

@@ -184,7 +184,8 @@ def _lacking(source: History, destination: History) -> "list[PointerFile]":
     if source.name != destination.name:
         return []
     ours, theirs = (history.replica.trust.pointers(history.branch) for history in (source, destination))
-    basis = {one.name for one in account_of(source, ours).basis}
+    account = account_of(source, ours)
+    basis = {one.name for one in account.basis}
     newest = {name.member: name.counter for name in theirs.newest_of_each()}
     held = theirs.stored if destination.replica.storage.can_list else set(theirs.names)
     lacking = []
@@ -194,7 +195,8 @@ def _lacking(source: History, destination: History) -> "list[PointerFile]":
             continue
         # A listing may be ahead of its files, and a tree's own replica may have unpulled a head.
         is_doubtful = one.name in basis or terms_of(source.replica).is_own
-        if not is_doubtful or all(map(source.find_unchecked, one.pointer.heads)):
+        live = (ref for ref in one.pointer.heads if not account.state.retires(ref))
+        if not is_doubtful or all(map(source.find_unchecked, live)):
             lacking.append(one)
     return lacking
 

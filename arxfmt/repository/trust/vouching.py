@@ -88,14 +88,14 @@ def _vouch(writer: "Writer", history: "History", intent: Intent) -> None:
     seen = remembered(replica, pointers.keyring, history.name)
     state = combine(account.state, *(known._replace(heads=()) for known in [seen, *intent.known]))
     dropped = _dropped(history, intent, shown)
-    uncovered = [ref for ref in shown if not state.retires(ref) and descends(history, dropped, ref)]
+    uncovered = [ref for ref in shown if descends(history, dropped, ref) and is_live(history, state, ref)]
     heads = [ref for ref in shown if ref in (*own, *state.heads, *uncovered)]
     for ref in state.heads:
-        if ref not in dropped and not descends(history, heads, ref):
+        if not descends(history, dropped, ref) and not descends(history, heads, ref):
             heads.append(ref)
     retired = [ref for ref in dropped if not state.retires(ref) and not descends(history, heads, ref)]
     if retired or set(heads) != set(account.state.heads) or account.state.counter < state.cut:
-        floors = turn_floors(history, [*own, *retired])
+        floors = turn_floors(history, [*own, *uncovered, *retired])
         pointer = successor(state, heads, retired, pointers.keyring.number, floors)
         name = store_pointer(writer, sign_pointer(replica, pointer))
         if not terms_of(replica).healing or not rollback(history, seen, pointer):
@@ -107,6 +107,12 @@ def turn_floors(history: "History", refs: Sequence[Ref]) -> dict[Ref, int]:
     """Turns that rank as the revisions' marks do, so that pointers and marks agree after a union."""
     marks = (history.standing_mark(history.branch.bucket(ref.number), ref.short) for ref in refs)
     return {mark.ref: 2 * mark.counter - (mark.kind == DROP) for mark in marks if mark}
+
+
+def is_live(history: "History", state: Pointer, ref: Ref) -> bool:
+    """Whether a revision is not retired, or has a keep that outranks its retirement."""
+    floor = turn_floors(history, [ref]).get(ref, 0) if state.retires(ref) else 0
+    return not state.retires(ref) or (floor % 2 == 0 and floor > state.turn(ref))
 
 
 def next_pointer(history: "History", heads: Sequence[Ref]) -> Pointer:
