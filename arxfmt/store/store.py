@@ -113,7 +113,8 @@ class Store:
 
     def chunks(self, digest: str) -> Iterator[bytes]:
         """A large file's hash is checked at its end, so keep what it yields aside until then."""
-        data = self._read_small(digest)
+        # A pass over a whole tree would push out of the cache the very files that it is coming to.
+        data = self._read_small(digest, remember=False)
         return self._large_chunks(digest) if data is None else iter([data])
 
     def hunks(self, old: str, new: str) -> bytes:
@@ -196,7 +197,7 @@ class Store:
                 return bytes.fromhex(like), rows[0][0] + 1, hunks
         return None, 0, data
 
-    def _read_small(self, digest: str, depth: int = 0) -> bytes | None:
+    def _read_small(self, digest: str, depth: int = 0, *, remember: bool = True) -> bytes | None:
         """None for a large file."""
         data = self._contents.get(digest)
         if data is not None:
@@ -215,7 +216,8 @@ class Store:
             intact = False
         if not intact:
             raise self.database.damaged(f"the content {digest[:12]} does not match its hash")
-        self._contents.put(digest, data, len(data) + 200)
+        if remember:
+            self._contents.put(digest, data, len(data) + 200)
         return data
 
     def _add_large(self, chunks: Iterable[bytes]) -> str:

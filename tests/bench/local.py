@@ -30,13 +30,21 @@ def startup(bench):
 def many_files(bench):
     """A tree of many files against hg, and against one of a tenth of the files."""
     count = bench.options.files
-    large, small = _tree_jobs(bench, count, ("arx", "hg")), _tree_jobs(bench, count // 10, ("arx",))
+    small = f"arx, {count // 10:,} files"
+    # All three take turns, since a machine's speed drifts.
+    jobs = {
+        "arx": _tree_jobs(bench, "arx", count),
+        "hg": _tree_jobs(bench, "hg", count),
+        small: _tree_jobs(bench, "arx", count // 10),
+    }
     for job, at_most in {"first commit": 0.5, "get": 0.6, "status": 0.7, "one-file commit": 1}.items():
-        ours, hg = large[job]
+        runs = bench.options.runs * (1 if job in ("first commit", "get") else 5)
+        trials = {name: own[job]() for name, own in jobs.items()}
+        ours, hg, tenth = bench.compare(f"{job}, {count:,} files", trials, runs=runs)
         bench.ratio(ours, hg, at_most)
         if job in ("first commit", "get"):
             bench.memory(ours, 300)
-        bench.target(f"{ours.job}: time ÷ that for {count // 10:,}", ours.seconds / small[job][0].seconds, 10)
+        bench.target(f"{ours.job}: time ÷ that for {count // 10:,}", ours.seconds / tenth.seconds, 10)
 
 
 def line_diff(bench):
@@ -82,40 +90,41 @@ def _status(bench, tool, tree, edited):
     return trial
 
 
-def _tree_jobs(bench, count, tools):
+def _tree_jobs(bench, tool, count):
+    """For each job, in their order, a function that gets ready and returns the trial."""
     source = bench.fixtures.files(count)
-    expected = files_in(source)
-    trees = {tool: bench.copy_of(source) for tool in tools}
+    expected, tree = files_in(source), bench.copy_of(source)
 
-    def repository(tool):
-        return bench.arx_json("info", cwd=trees[tool])["url"] if tool == "arx" else trees[tool]
+    def repository():
+        return bench.arx_json("info", cwd=tree)["url"] if tool == "arx" else tree
 
-    def first_commit(tool):
-        return bench.measure(*_first_commit(bench, tool), cwd=trees[tool])
+    def first_commit():
+        control = tree / ("_arx" if tool == "arx" else ".hg")
+        if control.exists():
+            control.rename(bench.new_path())
+        return bench.measure(*_first_commit(bench, tool), cwd=tree)
 
-    def get(tool):
-        verb = "get" if tool == "arx" else "clone"
-        sample = bench.measure(tool, verb, repository(tool), copy := bench.new_path())
+    def get():
+        sample = bench.measure(
+            tool, "get" if tool == "arx" else "clone", repository(), copy := bench.new_path()
+        )
         check_files(copy, expected)  # which checks the first commit too
         shutil.rmtree(copy)
         return sample
 
-    def one_file(tool):
-        _append(trees[tool] / _EDITED)
-        sample = bench.measure(tool, "commit", "-m", "Add a line", cwd=trees[tool])
-        where = (repository(tool),) if tool == "arx" else ("-r", "tip")
-        stored = bench.run(tool, "cat", *where, _EDITED, cwd=trees[tool])
-        require(stored == (trees[tool] / _EDITED).read_bytes(), f"{tool} did not store the change")
+    def one_file():
+        _append(tree / _EDITED)
+        sample = bench.measure(tool, "commit", "-m", "Add a line", cwd=tree)
+        where = (repository(),) if tool == "arx" else ("-r", "tip")
+        stored = bench.run(tool, "cat", *where, _EDITED, cwd=tree)
+        require(stored == (tree / _EDITED).read_bytes(), f"{tool} did not store the change")
         return sample
 
-    def compare(job, trial_for, runs=None):
-        return bench.compare(f"{job}, {count:,} files", {tool: trial_for(tool) for tool in tools}, runs=runs)
-
     return {
-        "first commit": compare("first commit", lambda tool: partial(first_commit, tool), 1),
-        "get": compare("get", lambda tool: partial(get, tool), 1),
-        "status": compare("status", lambda tool: _status(bench, tool, trees[tool], _EDITED)),
-        "one-file commit": compare("one-file commit", lambda tool: partial(one_file, tool)),
+        "first commit": lambda: first_commit,
+        "get": lambda: get,
+        "status": partial(_status, bench, tool, tree, _EDITED),
+        "one-file commit": lambda: one_file,
     }
 
 
