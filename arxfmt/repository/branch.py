@@ -123,9 +123,13 @@ class Branch:
             bucket.expect()
         return found
 
-    def is_dropped(self, ref: Ref) -> bool:
+    def standing_kind(self, ref: Ref) -> str | None:
+        """Whether a keep or a drop holds for the revision, by the marks' names alone."""
         standing = self.bucket(ref.number).standing.get(ref.short)
-        return standing is not None and standing.kind == DROP
+        return standing.kind if standing else None
+
+    def is_dropped(self, ref: Ref) -> bool:
+        return self.standing_kind(ref) == DROP
 
     def check_case(self) -> None:
         """Refuse a new name that differs from another only by case."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..errors import OutOfDateError
 from ..format.log import Log, Ref, in_main_order, revision_id, revision_number
-from ..format.marks import DROP, KEEP
+from ..format.marks import KEEP
 from ..format.tree import Tree
 from ..store import Store
 from .draft import Description, bare_side, draft_revision
@@ -74,11 +74,11 @@ def commit_tree(
 
 def finish_commit(history: History, log: Log, author: str) -> Log:
     """Do what is left for a revision that has landed: its side directories, its standing and the hints."""
-    standing = history.branch.bucket(log.number).standing.get(log.ref.short)
+    is_dropped = history.branch.is_dropped(log.ref)
     with Writer(history.replica, history.name, revision_id=log.id) as writer:
         writer.thorough = True
         _add_missing_sides(writer, log)
-        if standing and standing.kind == DROP:
+        if is_dropped:
             writer.mark(log.ref, KEEP, author)
     return log
 

@@ -108,7 +108,7 @@ def test_a_move_or_deletion_that_was_cut_short_is_finished_by_asking_again(quick
 
 
 def dies_at(at, command, steps_start_with=("rename", "remove")):
-    """The process ends just before its rename or removal of that number."""
+    """The process ends just before its step of that number."""
     steps, is_dead = count(), False
 
     def mortal(operation, is_step):

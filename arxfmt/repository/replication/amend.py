@@ -4,7 +4,7 @@ from datetime import datetime
 
 from ...errors import ActionNeededError, LimitError
 from ...format import names
-from ...format.log import Log, Ref
+from ...format.log import Log
 from ...format.marks import DESCRIBE, DROP, KEEP
 from ...format.records import to_bytes
 from ..history import History
@@ -62,7 +62,7 @@ def disapprove(history: History, log: Log, author: str, reason: str = "") -> Non
     heads = history.heads()
     token = job_token("disapprove", log.id)
     if log.id not in (head.id for head in heads):
-        if _standing(history, log.ref) != DROP:
+        if not history.branch.is_dropped(log.ref):
             raise ActionNeededError(
                 f"revision {log.ref} is not a head of {history}",
                 "Name a head; 'arx heads' lists them. 'arx replay' backs out an older change.",
@@ -81,7 +81,7 @@ def approve(history: History, log: Log, author: str) -> None:
     """Undo `disapprove`."""
     replica, token = history.replica, job_token("approve", log.id)
     is_resumed = was_begun(replica, history.name, token)
-    if _standing(history, log.ref) != DROP and not is_resumed:
+    if not history.branch.is_dropped(log.ref) and not is_resumed:
         raise ActionNeededError(
             f"revision {log.ref} of {history} is not disapproved", "There is nothing to undo."
         )
@@ -89,7 +89,7 @@ def approve(history: History, log: Log, author: str) -> None:
     heir = log.parents[0] if log.parents and not history.holds(log.ref) else None
     with Writer(replica, history.name, revision_id=token) as writer:
         writer.mark(log.ref, KEEP, author)
-        if heir and _standing(history, heir) == KEEP:
+        if heir and history.branch.standing_kind(heir) == KEEP:
             writer.mark(heir, DROP, author)
 
 
@@ -106,8 +106,3 @@ def disapproved(history: History) -> list[Log]:
         log for log in logs if not any(history.is_ancestor(log.ref, head.ref) for head in history.heads())
     ]
     return sorted(retired, key=lambda log: (-log.number, log.id))
-
-
-def _standing(history: History, ref: Ref) -> str | None:
-    mark = history.branch.bucket(ref.number).standing.get(ref.short)
-    return mark.kind if mark else None

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from ...errors import ActionNeededError, NotFoundError, ReadOnlyError
 from ...format import names
 from ...format.log import Log, Ref, newest_first
-from ...format.marks import DROP, KEEP
+from ...format.marks import KEEP
 from .. import trust
 from ..branch import Branch
 from ..bucket import Bucket
@@ -191,10 +191,8 @@ def _heir(history: History, logs: list[Log]) -> Ref | None:
         if not by_short[heir.short].parents:
             return None
         heir = by_short[heir.short].parents[0]
-    bucket = history.branch.bucket(heir.number)
-    standing = bucket.standing.get(heir.short)
-    if heir.short in bucket.directories:
-        return heir if standing and standing.kind == DROP else None
+    if heir.short in history.branch.bucket(heir.number).directories:
+        return heir if history.branch.is_dropped(heir) else None
     rest = any(bucket.directories.keys() - doomed for bucket in history.branch.buckets())
     return heir if rest and history.find(heir) else None
 

@@ -50,7 +50,8 @@ def leave_unvouched(
     for short in [short for short, name in standing.items() if name.kind == DROP]:
         if (line := _reach(left, [short])).isdisjoint(buried):
             _take(left, line, refused)
-    unwanted = [mark for mark in marks if _is_unwanted(mark, stale, left.keys() | refused.keys())]
+    left_out = left.keys() | refused.keys()
+    unwanted = [mark for mark in marks if _is_unwanted(mark, stale, left_out)]
     for parcel in left.values():
         cargo.remove(parcel)
     for mark in unwanted:

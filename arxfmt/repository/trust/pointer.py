@@ -122,7 +122,8 @@ def successor(
         turns[ref] = turns.pop(ref, 0) + 1
     for ref, floor in floors.items():
         if floor > turns.get(ref, 0) and floor % 2 == turns.get(ref, 0) % 2:
-            turns[ref] = max(turns.pop(ref, 0), floor)
+            turns.pop(ref, None)  # so that it counts as the newest
+            turns[ref] = floor
     for ref in filter(turns.__contains__, heads):
         turns[ref] = turns.pop(ref)  # the oldest turns are forgotten first, and a head's must not be
     shorts = {ref.short for ref in heads}

@@ -111,8 +111,10 @@ def turn_floors(history: "History", refs: Sequence[Ref]) -> dict[Ref, int]:
 
 def is_live(history: "History", state: Pointer, ref: Ref) -> bool:
     """Whether a revision is not retired, or has a keep that outranks its retirement."""
-    floor = turn_floors(history, [ref]).get(ref, 0) if state.retires(ref) else 0
-    return not state.retires(ref) or (floor % 2 == 0 and floor > state.turn(ref))
+    if not state.retires(ref):
+        return True
+    floor = turn_floors(history, [ref]).get(ref, 0)
+    return floor % 2 == 0 and floor > state.turn(ref)
 
 
 def next_pointer(history: "History", heads: Sequence[Ref]) -> Pointer:
